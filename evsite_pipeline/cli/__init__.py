@@ -1,5 +1,6 @@
 """The `evsite` command. Commands import what they need when they run, so that `--help` answers at once."""
 
+import atexit
 import gc
 import io
 import os
@@ -47,6 +48,7 @@ def _about(
 def main() -> None:
     """Exit with 0 when done, 2 for bad input, 3 for a published plan that is infeasible, and 1 otherwise."""
     gc.set_threshold(200_000)  # at Python's 700, it searches the libraries' objects for cycles again and again
+    atexit.register(gc.freeze)  # and on its way out it would spend a second on that
     for stream in (sys.stdout, sys.stderr):  # in a pipe, Windows would use a code page that lacks most letters
         if isinstance(stream, io.TextIOWrapper) and not os.environ.get("PYTHONIOENCODING"):
             stream.reconfigure(encoding=None if stream.isatty() else "utf-8", errors="backslashreplace")

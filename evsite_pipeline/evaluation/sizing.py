@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 
 from evsite_pipeline import notes
-from evsite_pipeline.costs.capital import site_terms
 from evsite_pipeline.costs.charging import Charging
 from evsite_pipeline.evaluation.chargers import SiteLoad, size
 from evsite_pipeline.models.base import Model
@@ -34,7 +33,7 @@ class Sizer:
 
     @cached_property
     def terms(self) -> pd.DataFrame:
-        terms, ours = site_terms(self.case.sites, self.demand), self.plan.paid_for(self.case)
+        terms, ours = self.case.terms.copy(), self.plan.paid_for(self.case)
         terms.loc[~terms["existing"] & self.case.sites["fixed_chargers"].isna(), "fewest"] = self.plan.fewest_chargers(
             self.case
         )

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from difflib import get_close_matches
 
+import numpy as np
 import pandas as pd
 
 from evsite_pipeline import notes
@@ -32,7 +33,7 @@ def build_case(
     sites = with_stations(
         tables["candidate_sites"], tables["stations"], tables["station_ports"], plan, graph, distances is not None
     )
-    sites["fixed_chargers"] = sites["site"].map(plan.sites if isinstance(plan.sites, dict) else {}).astype(float)
+    sites["fixed_chargers"] = sites["site"].map(plan.sites).astype(float) if isinstance(plan.sites, dict) else np.nan
     points, flows = _planned(tables["demand_points"], tables["od_flows"], tables["zone_ranking"], plan.top_zones)
     case = Case(graph, sites, points, flows, distances, settings, tables)
     problems = [*_missing_inputs(case, plan), *_wrong_sites(sites, plan)]
@@ -55,7 +56,8 @@ def build_case(
             f"{lost.sum():,} of {len(sites):,} candidates, such as {sites.loc[lost, 'site'].iloc[0]}, have no position "
             "from which to measure, so they serve no demand point."
         )
-    return replace(case, sites=sites[case.existing | ~case.named(plan.must_not_build)].reset_index(drop=True))
+    usable = case.existing | ~case.named(plan.must_not_build)
+    return replace(case, sites=sites if usable.all() else sites[usable].reset_index(drop=True))
 
 
 def _slips(name: str, case: Case, plan: Model) -> Iterator[str]:

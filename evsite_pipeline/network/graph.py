@@ -51,9 +51,13 @@ class RoadGraph:
     def ids(self) -> pd.Index:
         return pd.Index(self.nodes["node"])
 
+    @cached_property
+    def _numbers(self) -> pd.Index:
+        return self.ids.astype(object)  # Arrow's strings would all be converted at each look-up
+
     def index_of(self, ids: ArrayLike) -> Indices:
         """The number of each node id; -1 for an unknown or missing one."""
-        return self.ids.get_indexer(ids).astype(np.int32)
+        return self._numbers.get_indexer(pd.Index(ids, dtype=object)).astype(np.int32)
 
     @cached_property
     def through(self) -> Flags:

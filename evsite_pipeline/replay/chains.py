@@ -35,7 +35,7 @@ def undrivable(case: Case, plan: Plan, stops: pd.DataFrame) -> int:
     taken = stops.groupby(["row", "site"])["kwh"].sum()
     trips, first = np.unique(taken.index.get_level_values("row"), return_index=True)
     site, kwh, bounds = taken.index.get_level_values("site").to_numpy(), taken.to_numpy(), [*first, len(taken)]
-    site_node, limit_km = graph.index_of(case.sites["node"]), min(plan.max_detour_km, half_km) + 1e-9
+    site_node, limit_km = case.site_node, min(plan.max_detour_km, half_km) + 1e-9
     ways = [
         csr_array((arcs.cost, arcs.head, arcs.start), shape=(len(graph),) * 2)
         for arcs in (graph.backward, graph.forward)

@@ -94,7 +94,7 @@ class Traffic:
         outcome = np.where(np.isfinite(journeys["length"]), COVERED, NO_ROUTE).astype(np.int8)
         rows = np.flatnonzero((outcome == COVERED) & ~self.nonstop & (True if wanted is None else wanted[trip]))
         ends, places = np.unique(journeys[["start", "end"]].to_numpy()[rows], return_inverse=True)
-        node = np.setdiff1d(graph.index_of(self.case.sites["node"][is_open]), [-1]).astype(np.int32)
+        node = np.setdiff1d(self.case.site_node[is_open], [-1]).astype(np.int32)
         slots = max(1, min(len(node), _KEPT_LEGS // (len(router.measures) * len(node) + 1)))
         out = router.legs(ends, node)
         home = router.legs(ends, node, inward=True) if graph.flagged("oneway").any() else out
@@ -107,7 +107,7 @@ class Traffic:
         slack = length * vehicle.max_reroute_share + vehicle.max_reroute_km * per_km
         allowed = np.zeros(0, np.int64)
         if only is not None:
-            at = np.searchsorted(node, graph.index_of(self.case.sites["node"])[only["site"]])
+            at = np.searchsorted(node, self.case.site_node[only["site"]])
             allowed = np.unique(only["row"].to_numpy(np.int64) * len(node) + at)
         numbers = np.column_stack([rows, trip[rows], places.reshape(-1, 2)])
         direct = journeys[self.nonstop]

@@ -1,7 +1,6 @@
 """What sites cost, added up again from the study's prices."""
 
 import numpy as np
-import pandas as pd
 
 from evsite_pipeline.network.geometry import Floats
 from evsite_pipeline.network.graph import Flags
@@ -15,11 +14,14 @@ def opening_costs(case: Case) -> Floats:
     return given.fillna(economics.station_cost + chargers * economics.charger_cost).to_numpy(dtype=float)
 
 
-def land_prices(case: Case) -> pd.Series:
+def land_prices(case: Case) -> Floats:
     """Of a square metre at each site (Liu et al., formula 9)."""
-    sites = case.sites
-    price = sites["land_price"].fillna(case.settings.economics.land_price) * (1 + sites["land_adjustment"].fillna(0))
-    return (price * sites["land_factor"].fillna(1) + sites["land_development"].fillna(0)).clip(lower=0)
+
+    def given(column: str, default: float) -> Floats:
+        return case.sites[column].to_numpy(float, na_value=default)
+
+    price = given("land_price", case.settings.economics.land_price) * (1 + given("land_adjustment", 0))
+    return np.maximum(price * given("land_factor", 1) + given("land_development", 0), 0)
 
 
 def added_area_m2(stands: Flags, today: Floats, chargers: Floats) -> Floats:

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy.sparse import csr_array, vstack
+from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 from scipy.spatial import KDTree
 
@@ -36,17 +36,20 @@ class Ways(NamedTuple):
 
 def nearest(case: Case, is_open: Flags, reach: Reach) -> Floats:
     """From each point to the nearest open site, in the reach's unit and whatever its limit; infinite with no way."""
-    sites, points, per_km = case.sites[is_open], case.points, 60 / case.speed_kmh(reach) if reach.timed else 1
+    sites, points, per_km = case.sites, case.points, 60 / case.speed_kmh(reach) if reach.timed else 1
     length = np.full(len(points), np.inf)
     if case.distances is not None:
-        pairs = case.distances[case.distances["site"].isin(sites["site"])]
+        pairs = case.distances[case.distances["site"].isin(sites["site"][is_open])]
         length = pairs.groupby("point")["distance_km"].min().reindex(points["point"]).to_numpy(dtype=float) * per_km
     elif case.graph is not None:
         graph = case.graph.travelled(reach.on_foot, case.speed_kmh(reach) if reach.timed else None)
-        if len(roots := graph.index_of(sites["node"].dropna().unique())):
+        if len(roots := np.setdiff1d(case.site_node[is_open], [-1])):
             found = dijkstra(_towards(graph, roots), indices=len(graph) + np.arange(len(roots)), min_only=True)
-            length = _at_points(case, graph, found[None], per_km)[0]
-    elif len(sites := sites.dropna(subset=["lon", "lat"])) and (placed := points["lon"].notna().to_numpy()).any():
+            length = _at_points(case, found[None], per_km)[0]
+    elif (
+        len(sites := sites[is_open].dropna(subset=["lon", "lat"]))
+        and (placed := points["lon"].notna().to_numpy()).any()
+    ):
         here, there = (places[["lon", "lat"]].to_numpy(dtype=float) for places in (points[placed], sites))
         closest = KDTree(to_xyz_km(*there.T)).query(to_xyz_km(*here.T))[1]
         length[placed] = great_circle_km(*here.T, *there[closest].T) * per_km
@@ -80,15 +83,14 @@ def ways_to(case: Case, wanted: Flags, reach: Reach, *, with_minutes: bool = Tru
 
 def _block(case: Case, rows: Indices, reach: Reach, per_km: float) -> Floats:
     """A row for each of these sites, and a column for each point. Beyond the reach it may be infinite."""
-    sites, points = case.sites.iloc[rows], case.points
     if case.graph is None:
-        there = sites[["lon", "lat"]].to_numpy(dtype=float).T[:, :, None]
-        return great_circle_km(points["lon"], points["lat"], *there) * per_km
+        there = case.sites[["lon", "lat"]].to_numpy(dtype=float)[rows].T[:, :, None]
+        return great_circle_km(case.points["lon"], case.points["lat"], *there) * per_km
     graph = case.graph.travelled(reach.on_foot, case.speed_kmh(reach) if reach.timed else None)
-    roots, root_of = np.unique(graph.index_of(sites["node"]), return_inverse=True)
+    roots, root_of = np.unique(case.site_node[rows], return_inverse=True)
     links, starts = _towards(graph, roots), len(graph) + np.arange(len(roots))
     found = dijkstra(links, indices=starts, limit=reach.limit + 2 * TOLERANCE_KM)
-    return np.where(roots[:, None] >= 0, _at_points(case, graph, found, per_km), np.inf)[root_of]
+    return np.where(roots[:, None] >= 0, _at_points(case, found, per_km), np.inf)[root_of]
 
 
 def _towards(graph: RoadGraph, roots: Indices) -> csr_array:
@@ -97,20 +99,15 @@ def _towards(graph: RoadGraph, roots: Indices) -> csr_array:
     No way leads on from a node that is not driven through, so the start has the root's own roads, and one to it.
     """
     arcs, size = graph.backward, len(graph) + len(roots)
-    roads = csr_array((arcs.cost, arcs.head, arcs.start), shape=(len(graph), size))
-    own = roads[roots]
-    starts = csr_array(
-        (
-            np.insert(own.data, own.indptr[:-1], 0),
-            np.insert(own.indices, own.indptr[:-1], roots % len(graph)),
-            own.indptr + np.arange(len(roots) + 1),
-        ),
-        shape=own.shape,
-    )
-    roads.data = np.where(graph.through[arcs.tail], arcs.cost, np.inf)
-    return vstack([roads, starts], format="csr")
+    roots = roots % len(graph)
+    counts = np.diff(arcs.start)[roots]
+    first = np.cumsum(counts) - counts
+    own = np.arange(counts.sum()) + np.repeat(arcs.start[roots] - first, counts)
+    cost = np.append(np.where(graph.through[arcs.tail], arcs.cost, np.inf), np.insert(arcs.cost[own], first, 0))
+    head = np.append(arcs.head, np.insert(arcs.head[own], first, roots))
+    start = np.append(arcs.start, len(arcs.head) + np.cumsum(counts + 1)).astype(np.int32)
+    return csr_array((cost, head, start), shape=(size, size))
 
 
-def _at_points(case: Case, graph: RoadGraph, found: Floats, per_km: float) -> Floats:
-    starts, snap_km = graph.index_of(case.points["node"]), case.points["snap_m"].fillna(0).to_numpy() / 1000
-    return np.where(starts >= 0, found[:, starts] + snap_km * per_km, np.inf)
+def _at_points(case: Case, found: Floats, per_km: float) -> Floats:
+    return np.where(case.point_node >= 0, found[:, case.point_node] + case.snap_km * per_km, np.inf)

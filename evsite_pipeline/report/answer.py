@@ -1,5 +1,6 @@
 """What a plan says, in plain words."""
 
+from collections import Counter
 from dataclasses import dataclass
 
 import pandas as pd
@@ -7,7 +8,7 @@ import pandas as pd
 from evsite_pipeline.evaluation.findings import NOTABLE_SHARE
 from evsite_pipeline.report.capacity_exhibits import floor_cost
 from evsite_pipeline.report.exhibit import Figure
-from evsite_pipeline.report.results import PlanResult, ReportData
+from evsite_pipeline.report.results import PlanResult, Record, ReportData, records_of
 from evsite_pipeline.report.text import at_most, compact, lost, number, percent, series, some, tenths, whole
 from evsite_pipeline.study.charger_types import STANDARD
 from evsite_pipeline.study.service import Economics
@@ -75,22 +76,25 @@ def _headline(results: ReportData, plan: PlanResult) -> str:
     new, kept, retired = (plan.sites_to(action) for action in ("build", "keep", "retire"))
     headline = f"Build {some(len(new), 'new station')}"
     if new["chargers"].sum():
-        headline += f" with {chargers_at(results, plan, new)}"
+        headline += f" with {chargers_at(results, plan, records_of(new))}"
     if new["year"].notna().any():
         headline += f" by {new['year'].max()}"
     if kept["chargers_to_add"].sum():
-        headline += f", {'' if len(retired) else 'and '}add {chargers_at(results, plan, kept)} at existing stations"
+        headline += (
+            f", {'' if len(retired) else 'and '}add {chargers_at(results, plan, records_of(kept))} at existing stations"
+        )
     return headline + (f", and retire {len(retired):,}" if len(retired) else "")
 
 
-def chargers_at(results: ReportData, plan: PlanResult, sites: pd.DataFrame) -> str:
+def chargers_at(results: ReportData, plan: PlanResult, sites: list[Record]) -> str:
     """Those to install, by type where the study names types: "12 kerbside and 4 fast chargers"."""
-    rows = results.rows("plan_chargers", plan)
-    added = rows[rows["site"].isin(sites["site"])].groupby("type")["chargers_to_add"].sum()
-    added, total = added[added > 0].sort_values(ascending=False), sites["chargers_to_add"].sum()
-    if set(added.index) <= {STANDARD}:
+    added, ids, total = Counter[str](), {site["site"] for site in sites}, sum(site["chargers_to_add"] for site in sites)
+    for row in results.records("plan_chargers", plan):
+        added[row["type"]] += row["chargers_to_add"] * (row["site"] in ids)
+    if set(+added) <= {STANDARD}:
         return count(total, "charger")
-    return f"{series([f'{number:,} {kind}' for kind, number in added.items()])} charger{'s' * int(total > 1)}"
+    kinds = [f"{number:,} {kind}" for kind, number in (+added).most_common()]
+    return f"{series(kinds)} charger{'s' * int(total > 1)}"
 
 
 def _caveat(plan: PlanResult) -> str:

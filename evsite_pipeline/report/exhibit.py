@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import pandas as pd
@@ -37,16 +38,16 @@ class Listing:
     """The rows that show until the reader asks for all."""
     most: int = 1000
 
-    @property
+    @cached_property
     def fields(self) -> list[Field]:
-        return [field for field in self.wanted if self.frame[field.column].notna().any()]
+        return [field for field in self.wanted if not self.frame[field.column].array.isna().all()]
 
-    @property
+    @cached_property
     def rows(self) -> list[tuple[Cell, ...]]:
         columns = [
             [
                 Cell(field.text(value), float(value) if field.format and pd.notna(value) else None)
-                for value in self.frame[field.column].head(self.most)
+                for value in self.frame[field.column].array[: self.most].tolist()
             ]
             for field in self.fields
         ]

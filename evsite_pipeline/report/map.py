@@ -35,7 +35,7 @@ _SHADINGS = {"evs": "EVs", "rank": "rank", "population": "population"}
 
 def map_of(results: ReportData) -> dict[str, Any] | None:
     """None where nothing has a position."""
-    zones, stations = shapes_of(results["zones"], results.tables), results["stations"]
+    zones, stations = shapes_of(results["zones"], results.tables), results.stations
     places = (results[table][LON_LAT].to_numpy(float) for table in ("road_nodes", "demand_points", "plan_sites"))
     curves = shapely.from_wkb(results["road_edges"]["geometry"].dropna().to_numpy(object))
     grid = Grid.around(
@@ -100,7 +100,7 @@ class _Layers:
         }
 
     def of_plan(self, plan: PlanResult) -> list[Layer]:
-        stations = self.results["stations"]
+        stations = self.results.stations
         counted = stations["station"].isin(plan.sites["station"])
         others = "Other existing station" if counted.any() else "Existing station, not counted"
         return [
@@ -114,7 +114,7 @@ class _Layers:
         ]
 
     def today(self, stations: pd.DataFrame, name: str, faint: bool = False) -> list[Layer]:
-        stations = self.results.with_usage(stations).sort_values("ports", ascending=False, kind="stable")
+        stations = stations.sort_values("ports", ascending=False, kind="stable")
         radii = _radii(stations["ports"], *((2.6, 4) if faint else (3, 7))) * _crowding(len(stations))
         fill = palette.GREY if faint else palette.INK
         look = {"shape": "square", "fill": fill, "stroke": "#fff", "faint": faint}
@@ -156,9 +156,9 @@ class _Layers:
 
     def _flows(self, plan: PlanResult) -> list[Layer]:
         ends = ["from_node", "to_node"]
-        flows = self.results.rows("road_flows", plan).groupby(ends)[["covered_flow", "uncovered_flow"]].sum()
-        if flows.empty:
+        if (flows := self.results.rows("road_flows", plan)).empty:
             return []
+        flows = flows.groupby(ends)[["covered_flow", "uncovered_flow"]].sum()
         flows = flows.reindex(pd.MultiIndex.from_frame(self.flow_roads[ends]), fill_value=0)
         return [
             {
@@ -173,11 +173,9 @@ class _Layers:
 
     def _journeys(self, plan: PlanResult) -> list[Layer]:
         """The largest flows that charge, each as straight lines from its start over its stops to its end."""
-        rows = (
-            self.results.rows("plan_journeys", plan)
-            .query("stops > 0")
-            .sort_values(["flow", "direction"], ascending=False)
-        )
+        if (rows := self.results.rows("plan_journeys", plan)).empty:
+            return []
+        rows = rows.query("stops > 0").sort_values(["flow", "direction"], ascending=False)
         rows = rows.drop_duplicates(["origin", "destination"]).head(_MOST_JOURNEYS)
         rows = rows.merge(self.results["od_flows"].drop(columns="flow"), on=["origin", "destination"])
         sites, lines, used = plan.sites.set_index("site"), [], []
@@ -197,7 +195,9 @@ class _Layers:
         return [layer, *self._marks(stops, "Stop of a large flow", fields.site_details(self.results), 14, **look)]
 
     def _gaps(self, plan: PlanResult) -> list[Layer]:
-        stretches = self.results.rows("corridor_stretches", plan).dropna(subset="geometry")
+        if (stretches := self.results.rows("corridor_stretches", plan)).empty:
+            return []
+        stretches = stretches.dropna(subset="geometry")
         before, too_long = stretches["stage"] == "before", stretches["too_long"].fillna(False)
         kinds = (
             ("Gap today", before & too_long, palette.PURPLE, 11),
@@ -218,10 +218,12 @@ class _Layers:
         ]
 
     def _marks(self, rows: pd.DataFrame, name: str, details: Sequence[Field], radii: Any, **look: Any) -> list[Layer]:
-        rows = rows.assign(radius=radii).dropna(subset=LON_LAT)
-        rows = self._first(rows, self.most_marks, f'largest of "{name}"')
         if rows.empty:
             return []
+        rows = rows.assign(radius=radii)
+        if not (placed := np.isfinite(rows[LON_LAT].to_numpy(float)).all(axis=1)).all():
+            return self._marks(rows[placed], name, details, rows["radius"][placed], **look)
+        rows = self._first(rows, self.most_marks, f'largest of "{name}"')
         return [
             {
                 "kind": "marks",
@@ -236,8 +238,9 @@ class _Layers:
         ]
 
     def _first(self, rows: pd.DataFrame, most: int, what: str) -> pd.DataFrame:
-        if len(rows) > most:
-            self.remarks[f"It shows the {most:,} {what}."] = None
+        if len(rows) <= most:
+            return rows
+        self.remarks[f"It shows the {most:,} {what}."] = None
         return rows.head(most)
 
 
@@ -249,7 +252,9 @@ def _is_great_circle(results: ReportData) -> bool:
 def _details(rows: pd.DataFrame, wanted: Sequence[Field]) -> dict[str, Any]:
     """What a click shows. The first field is the title."""
     shown = Listing(rows, wanted).fields
-    columns = [["" if pd.isna(value) else field.text(value) for value in rows[field.column]] for field in shown]
+    columns = [
+        ["" if pd.isna(value) else field.text(value) for value in rows[field.column].tolist()] for field in shown
+    ]
     return {"labels": [plain(field.header) for field in shown], "columns": columns}
 
 

@@ -3,6 +3,7 @@
 import re
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,6 +16,7 @@ from evsite_pipeline.report.text import amount, at_most
 from evsite_pipeline.siting.names import zone_names
 from evsite_pipeline.study.settings import Settings
 
+Record = dict[str, Any]
 _SITE_ID = re.compile(r"\bsite ([^\s,]+)(?=,)")
 _STATION_REMARKS = {"off_network": "off the network", "saturated": "saturated", "idle": "idle"}
 
@@ -50,13 +52,18 @@ class PlanResult:
         return getattr(self.settings, "max_gap_km", None)
 
     def sites_to(self, action: str) -> pd.DataFrame:
-        return self.sites[self.sites["action"] == action]
+        return self._by_action[action].copy(deep=False)
+
+    @cached_property
+    def _by_action(self) -> dict[str, pd.DataFrame]:
+        return {action: self.sites[self.sites["action"] == action] for action in ("build", "keep", "retire")}
 
 
 class ReportData:
     def __init__(self, tables: Tables) -> None:
         self.tables = tables
         self._rows: dict[tuple[str, str], pd.DataFrame] = {}
+        self._records: dict[tuple[str, str], list[Record]] = {}
         self.settings = Settings.model_validate_json(tables["versions"]["settings"].iloc[0])
 
     def __getitem__(self, table: str) -> pd.DataFrame:
@@ -64,7 +71,8 @@ class ReportData:
 
     def rows(self, table: str, plan: PlanResult) -> pd.DataFrame:
         if (table, plan.name) not in self._rows:
-            self._rows[table, plan.name] = self[table][self[table]["plan"] == plan.name]
+            rows = self[table]
+            self._rows[table, plan.name] = rows[rows["plan"] == plan.name] if len(rows) else rows
         return self._rows[table, plan.name].copy(deep=False)
 
     def notes(self, level: str) -> list[str]:
@@ -98,8 +106,16 @@ class ReportData:
     def site_names(self, ids: pd.Series) -> pd.Series:
         return ids.map(self._site_names).astype("str").fillna(ids)
 
-    def with_usage(self, stations: pd.DataFrame) -> pd.DataFrame:
-        stations = stations.merge(self["station_usage"], how="left", on="station")
+    def records(self, table: str, plan: PlanResult) -> list[Record]:
+        """`rows` for a loop over sites, in which filtering a frame each time would be slow."""
+        if (table, plan.name) not in self._records:
+            self._records[table, plan.name] = records_of(self.rows(table, plan))
+        return self._records[table, plan.name]
+
+    @cached_property
+    def stations(self) -> pd.DataFrame:
+        """With their usage, a `name` and a `remark`."""
+        stations = self["stations"].merge(self["station_usage"], how="left", on="station")
         remark = pd.Series(None, stations.index, "str")
         for flag, words in _STATION_REMARKS.items():
             remark = remark.mask(remark.isna() & stations[flag].fillna(False), words)
@@ -147,6 +163,12 @@ class ReportData:
                 for node, names in roads.loc[roads[end].isin(nodes), [end, "route"]].to_numpy():
                     routes.setdefault(node, {}).update(dict.fromkeys(filter(None, names.split(";"))))
         return nodes.map({node: ", ".join(names) or None for node, names in routes.items()})
+
+
+def records_of(rows: pd.DataFrame) -> list[Record]:
+    """Unlike `to_dict`, this keeps nulls as they are, so that they still compare and add up."""
+    columns = rows.columns.tolist()
+    return [dict(zip(columns, row, strict=True)) for row in rows.to_numpy(object)]
 
 
 def _numbered(sites: pd.DataFrame) -> pd.DataFrame:

@@ -8,7 +8,7 @@ import shapely
 
 from evsite_pipeline.report.answer import chargers_at, trips_do
 from evsite_pipeline.report.exhibit import Figure, known
-from evsite_pipeline.report.results import PlanResult, ReportData
+from evsite_pipeline.report.results import PlanResult, Record, ReportData, records_of
 from evsite_pipeline.report.text import MISSING, number, percent, series, tenths, whole
 from evsite_pipeline.wording import count
 
@@ -37,6 +37,7 @@ def sheets(results: ReportData) -> list[list[SiteSheet]]:
     """Those of each plan."""
     landmarks = results["landmarks"]
     streets = landmarks[landmarks["kind"] == "street"]
+    names = streets["name"].to_numpy(object)
     tree = shapely.STRtree(shapely.from_wkb(streets["geometry"].to_numpy(object)))
     use = results["site_use"].set_index("site").filter(like="utilisation").add_prefix("expected_")
     found = []
@@ -46,14 +47,14 @@ def sheets(results: ReportData) -> list[list[SiteSheet]]:
         others = results.rows("site_replacements", plan).set_index("site").reindex(sites["site"])
         found.append(
             [
-                _sheet(results, plan, site, other, _close_map(site, other, streets["name"].to_numpy(object), tree))
-                for (_, site), (_, other) in zip(sites.iterrows(), others.iterrows(), strict=True)
+                _sheet(results, plan, site, other, _close_map(site, other, names, tree))
+                for site, other in zip(records_of(sites), records_of(others), strict=True)
             ]
         )
     return found
 
 
-def _sheet(results: ReportData, plan: PlanResult, site: pd.Series, other: pd.Series, map: dict | None) -> SiteSheet:
+def _sheet(results: ReportData, plan: PlanResult, site: Record, other: Record, map: dict | None) -> SiteSheet:
     place = [
         f"Id {site['site']}" if pd.notna(site["code"]) else None,
         site["position"],
@@ -81,7 +82,7 @@ def _sheet(results: ReportData, plan: PlanResult, site: pd.Series, other: pd.Ser
     return SiteSheet(site["number"], site["name"], " · ".join(filter(pd.notna, place)), figures, statements, map)
 
 
-def _changes(plan: PlanResult, other: pd.Series, suffix: str) -> str:
+def _changes(plan: PlanResult, other: Record, suffix: str) -> str:
     """How the plan's shares change in a trial; where the model is not about those, what its objective loses."""
     moves = [
         f"{what.format(trips_do(plan))} {'falls' if other[share + suffix] < plan.row[share] else 'rises'} from "
@@ -97,16 +98,16 @@ def _changes(plan: PlanResult, other: pd.Series, suffix: str) -> str:
     )
 
 
-def _why(results: ReportData, plan: PlanResult, site: pd.Series, other: pd.Series) -> str:
+def _why(results: ReportData, plan: PlanResult, site: Record, other: Record) -> str:
     text = "The study asks for it. " * (site["site"] in plan.settings.named_sites)
     text += f"Without it, {_changes(plan, other, '_without')}." if pd.notna(other["loss_without"]) else ""
-    trials = results.rows("site_robustness", plan)
-    for share in trials.loc[trials["site"] == site["site"], "nearby_share"].dropna():
-        text += f" Under other assumptions, {percent(share)} of the plans also build here or nearby."
+    for row in results.records("site_robustness", plan):
+        if row["site"] == site["site"] and pd.notna(share := row["nearby_share"]):
+            text += f" Under other assumptions, {percent(share)} of the plans also build here or nearby."
     return text.strip()
 
 
-def _whom(plan: PlanResult, site: pd.Series, other: pd.Series) -> str:
+def _whom(plan: PlanResult, site: Record, other: Record) -> str:
     text = ""
     if other["reached_share"] > 0:
         how = f"lies within {plan.settings.reach} of it" if plan.settings.reach else "has it as its nearest station"
@@ -123,14 +124,12 @@ def _whom(plan: PlanResult, site: pd.Series, other: pd.Series) -> str:
     return text.strip()
 
 
-def _chargers(results: ReportData, plan: PlanResult, site: pd.Series) -> str:
-    rows = results.rows("plan_chargers", plan)
-    rows = rows[(rows["site"] == site["site"]) & (rows["chargers_to_add"] > 0)].sort_values(
-        "chargers_to_add", ascending=False
-    )
-    if rows.empty:
+def _chargers(results: ReportData, plan: PlanResult, site: Record) -> str:
+    rows = [row for row in results.records("plan_chargers", plan) if row["site"] == site["site"]]
+    rows.sort(key=lambda row: -row["chargers_to_add"])
+    if not (powers := [number(row["kw"]) for row in rows if row["chargers_to_add"] > 0]):
         return ""
-    text = f"Install {chargers_at(results, plan, site.to_frame().T)} of {series([number(kw) for kw in rows['kw']])} kW."
+    text = f"Install {chargers_at(results, plan, [site])} of {series(powers)} kW."
     if pd.notna(site["shortfall"]):
         return f"{text} Its load needs {site['chargers_needed']:,}, which {site['limited_by']} does not allow."
     if pd.notna(site["wait_minutes"]):
@@ -139,22 +138,22 @@ def _chargers(results: ReportData, plan: PlanResult, site: pd.Series) -> str:
     return text
 
 
-def _grid(results: ReportData, plan: PlanResult, site: pd.Series, other: pd.Series) -> str:
+def _grid(results: ReportData, plan: PlanResult, site: Record, other: Record) -> str:
     if pd.isna(site["peak_kw"]):
         return ""
     text = f"Its chargers are rated at {whole(site['peak_kw'])} kW in all."
     if pd.notna(site["simulated_peak_kw"]):
         text += f" In the busiest simulated hour, cars draw {whole(site['simulated_peak_kw'])} kW on average."
-    fed = results.rows("plan_substations", plan)
-    for row in fed[fed["substation"] == other["substation"]].itertuples():
+    fed = results.records("plan_substations", plan)
+    for row in (row for row in fed if row["substation"] == other["substation"]):
         text += (
-            f" Its substation, {row.substation}, has {whole(row.headroom_kw)} kW of headroom, and the whole plan adds "
-            f"{whole(row.added_kw)} kW there."
+            f" Its substation, {row['substation']}, has {whole(row['headroom_kw'])} kW of headroom, and the whole plan "
+            f"adds {whole(row['added_kw'])} kW there."
         )
-    return text + " The study lists no substations, so ask the grid operator." * fed.empty
+    return text + " The study lists no substations, so ask the grid operator." * (not fed)
 
 
-def _cost(results: ReportData, site: pd.Series) -> str:
+def _cost(results: ReportData, site: Record) -> str:
     if pd.isna(site["capital_cost"]):
         return ""
     once, yearly = (results.money(site[cost]) for cost in ("capital_cost", "investment_cost"))
@@ -166,7 +165,7 @@ def _cost(results: ReportData, site: pd.Series) -> str:
     return text
 
 
-def _use(site: pd.Series) -> str:
+def _use(site: Record) -> str:
     text = ""
     if pd.notna(site["utilisation"]):
         busy = "all the time" if site["utilisation"] >= 1 else f"for {percent(site['utilisation'])} of the open hours"
@@ -179,7 +178,7 @@ def _use(site: pd.Series) -> str:
     return text.strip()
 
 
-def _replacement(results: ReportData, plan: PlanResult, other: pd.Series) -> str:
+def _replacement(results: ReportData, plan: PlanResult, other: Record) -> str:
     again = "Name the site in must_not_build and run the study again"
     if pd.isna(other["replacement"]):
         none = pd.notna(other["candidates"]) and other["candidates"] == 0
@@ -197,16 +196,18 @@ def _replacement(results: ReportData, plan: PlanResult, other: pd.Series) -> str
     return f"{text} {again} to let the other sites move too."
 
 
-def _close_map(site: pd.Series, other: pd.Series, names: np.ndarray, streets: shapely.STRtree) -> dict | None:
+def _close_map(site: Record, other: Record, names: np.ndarray, streets: shapely.STRtree) -> dict | None:
     if pd.isna(site["lon"]):
         return None
     here = shapely.Point(site["lon"], site["lat"])
     near = streets.query(here, "dwithin", _STREET_DEGREES)
     lines = streets.geometries[near]
     middles = shapely.get_coordinates(shapely.line_interpolate_point(lines, 0.5, normalized=True))
-    labels = pd.DataFrame(middles[:, ::-1].round(5), index=names[near]).iloc[np.argsort(shapely.distance(lines, here))]
+    labels: dict[str, list[Any]] = {}
+    for at in np.argsort(shapely.distance(lines, here)):
+        labels.setdefault(names[near[at]], [names[near[at]], *middles[at, ::-1].round(5).tolist()])
     return {
         "site": [round(site["lat"], 6), round(site["lon"], 6)],
         "other": None if pd.isna(other["lon"]) else [round(other["lat"], 6), round(other["lon"], 6)],
-        "streets": labels[~labels.index.duplicated()].head(_MOST_STREETS).reset_index().to_numpy().tolist(),
+        "streets": [*labels.values()][:_MOST_STREETS],
     }

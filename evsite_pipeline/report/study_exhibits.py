@@ -146,7 +146,7 @@ def _comparison(results: ReportData) -> Iterator[Exhibit]:
 
 
 def _stations(results: ReportData) -> Iterator[Exhibit]:
-    stations = results.with_usage(results["stations"]).sort_values(["sessions_per_day", "ports"], ascending=False)
+    stations = results.stations.sort_values(["sessions_per_day", "ports"], ascending=False)
     if stations.empty:
         return
     logged = stations["sessions"].notna().sum()

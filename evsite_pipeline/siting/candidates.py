@@ -44,18 +44,20 @@ def with_stations(
 ) -> pd.DataFrame:
     """`Case.sites`, before any are forbidden. With `ids_are_places`, equal ids always mean one site."""
     today = rated(stations[~stations["off_network"].to_numpy(dtype=bool, na_value=False)], ports, plan)
-    namesakes = candidates.set_index("site").reindex(today["station"]).set_index(today.index)
-    clashes = today["station"].isin(candidates["site"])
-    same = clashes & (ids_are_places | _same_place(today, namesakes))
+    namesake = pd.Index(candidates["site"]).get_indexer(today["station"])
+    if (same := namesake >= 0).any() and not ids_are_places:
+        same[same] = _same_place(today[same], candidates.iloc[namesake[same]].set_axis(today.index[same]))
 
-    merged = today[same].set_index("station", drop=False).reindex(candidates["site"]).set_index(candidates.index)
-    sites = candidates.assign(
-        **{column: candidates[column].fillna(merged[column]) for column in _PLACE},
-        station=merged["station"],
-        ports=merged["ports"],
-        existing=merged["existing"].eq(True),
-    )
-    others = today[~same].assign(site=_distinct_ids(today.loc[~same, "station"], candidates["site"]))
+    sites, others = candidates.assign(station=None, ports=np.nan, existing=False), today[~same]
+    if same.any():
+        merged = today[same].set_axis(candidates.index[namesake[same]]).reindex(candidates.index)
+        sites = candidates.assign(
+            **{column: candidates[column].fillna(merged[column]) for column in _PLACE},
+            station=merged["station"],
+            ports=merged["ports"],
+            existing=merged["existing"].eq(True),
+        )
+    others["site"] = _distinct_ids(others["station"], candidates["site"])
     if graph is not None and not ids_are_places and graph.ids.isin(candidates["node"]).all():
         others = others[others["existing"] | others["site"].isin([*plan.named_sites, *plan.must_not_build])]
     sites = pd.concat([sites, others], ignore_index=True)
@@ -64,18 +66,22 @@ def with_stations(
 
 def rated(stations: pd.DataFrame, ports: pd.DataFrame, plan: Plan) -> pd.DataFrame:
     """Each station's ports that are strong enough, and whether it counts. A port of unknown power has 0 kW."""
-    groups = pd.concat([ports, stations[~stations["station"].isin(ports["station"])].filter(ports.columns)])
-    count, power_kw = groups["ports"].fillna(1).astype(float), groups["power_kw"].fillna(0)
+    ids = pd.Index(stations["station"])
+    bare = ~ids.isin(ports["station"])
+    groups = pd.concat([ports, stations[bare].filter(ports.columns)]) if bare.any() else ports
+    count, power_kw = groups["ports"].to_numpy(float, na_value=1), groups["power_kw"].to_numpy(float, na_value=0)
     if plan.connector:
         plugs = groups["connector"].astype("str")
-        count *= plugs.isna() | plugs.str.contains(plan.connector, regex=False)
+        count = count * (plugs.isna() | plugs.str.contains(plan.connector, regex=False)).to_numpy()
         if (
             unknown := groups["station"][plugs.isna() & (power_kw >= plan.min_power_kw)].nunique()
         ) and plan.existing != "ignore":
             notes.assume(f"{unknown:,} stations do not name their connectors, and are taken to have {plan.connector}.")
-    shared_kw = groups["shared_kw"].fillna(power_kw)
-    sums = groups[["station"]].assign(strong=count * (power_kw >= plan.min_power_kw), total_kw=count * shared_kw)
-    strong, total_kw = sums.groupby("station").sum().reindex(stations["station"]).to_numpy(dtype=float).T
+    row, shared_kw = ids.get_indexer(groups["station"]) + 1, groups["shared_kw"].to_numpy(float, na_value=np.nan)
+    strong, total_kw = (
+        np.bincount(row, count * each, len(ids) + 1)[1:]
+        for each in (power_kw >= plan.min_power_kw, np.where(np.isnan(shared_kw), power_kw, shared_kw))
+    )
     counts = (strong >= plan.min_ports) & (total_kw >= plan.min_total_kw) & (plan.existing != "ignore")
     return stations[["station", *_PLACE]].assign(ports=strong, existing=counts)
 

@@ -8,9 +8,10 @@ from typing import Literal, NamedTuple
 import numpy as np
 import pandas as pd
 
+from evsite_pipeline.costs.capital import site_terms
 from evsite_pipeline.costs.charging import Charging
 from evsite_pipeline.network.geometry import Floats
-from evsite_pipeline.network.graph import Flags, RoadGraph
+from evsite_pipeline.network.graph import Flags, Indices, RoadGraph
 from evsite_pipeline.study.plans import WALK_KMH, Reach
 from evsite_pipeline.study.settings import Settings
 
@@ -68,8 +69,29 @@ class Case:
     def charging(self) -> Charging:
         return Charging(self.settings, self.tables)
 
+    @cached_property
+    def terms(self) -> pd.DataFrame:
+        """What each site can hold, and at what prices."""
+        return site_terms(self.sites, self.charging)
+
+    @cached_property
+    def site_node(self) -> Indices:
+        """The number of each site's road node, or -1."""
+        assert self.graph is not None
+        return self.graph.index_of(self.sites["node"])
+
+    @cached_property
+    def point_node(self) -> Indices:
+        assert self.graph is not None
+        return self.graph.index_of(self.points["node"])
+
+    @cached_property
+    def snap_km(self) -> Floats:
+        """From each point to its road node."""
+        return self.points["snap_m"].fillna(0).to_numpy() / 1000
+
     def named(self, ids: tuple[str, ...]) -> Flags:
-        return self.sites["site"].isin(ids).to_numpy()
+        return self.sites["site"].isin(ids).to_numpy() if len(ids) else np.zeros(len(self.sites), dtype=bool)
 
     def ids(self, sites: Flags) -> tuple[str, ...]:
         return tuple(self.sites["site"].to_numpy()[np.flatnonzero(sites)])

@@ -72,8 +72,8 @@ def _within(case: Case, reach: Reach) -> Pairs:
     per_km = 60 / case.speed_kmh(reach) if reach.timed else 1
     if case.distances is None and case.graph is not None:
         graph = case.graph.travelled(reach.on_foot, case.speed_kmh(reach) if reach.timed else None)
-        start, site = sites_by_node(graph.index_of(case.sites["node"]), len(graph))
-        roots, snap = graph.index_of(case.points["node"]), case.points["snap_m"].fillna(0).to_numpy() / 1000 * per_km
+        start, site = sites_by_node(case.site_node, len(graph))
+        roots, snap = case.point_node, case.snap_km * per_km
         pairs = Pairs(*_search(graph.forward, graph.through, roots, snap, start, site, float(reach.limit)))
     else:
         points, sites = case.points, case.sites
@@ -95,9 +95,9 @@ def minutes_of(case: Case, reach: Reach, pairs: Pairs) -> Floats:
     graph, speed_kmh = case.graph, case.speed_kmh(reach)
     if graph is None or case.distances is not None or reach.on_foot or not graph.has_times:
         return pairs.length / speed_kmh * 60
-    timed, targets = graph.travelled(False, speed_kmh), graph.index_of(case.sites["node"])
-    roots = graph.index_of(case.points["node"])
-    minutes = case.points["snap_m"].fillna(0).to_numpy()[pairs.point] / 1000 / speed_kmh * 60
+    timed, targets = graph.travelled(False, speed_kmh), case.site_node
+    roots = case.point_node
+    minutes = case.snap_km[pairs.point] / speed_kmh * 60
     for first in range(0, len(roots), _SEARCHES_AT_ONCE):
         block = slice(*np.searchsorted(pairs.point, [first, first + _SEARCHES_AT_ONCE]))
         matrix = cost_matrix(timed.forward, graph.through, roots[first : first + _SEARCHES_AT_ONCE].clip(0), targets)

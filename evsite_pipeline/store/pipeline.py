@@ -30,6 +30,7 @@ from evsite_pipeline.tables.schema import to_frame
 FILE_TABLES = ("input_files", "rejected_rows")
 GATHERED = (*FILE_TABLES, "notes")
 """Tables to which many steps add rows."""
+_KEPT_BYTES = 2_000_000
 
 
 class Pipeline:
@@ -43,6 +44,7 @@ class Pipeline:
         """The steps that were not found in the cache."""
         self._folder = cache_folder
         self._entries: dict[tuple[str, str | None], cache.Entry] = {}
+        self._frames: dict[tuple[object, ...], pd.DataFrame] = {}
         self._refusals: dict[tuple[str, str | None], InputError] = {}
 
     @property
@@ -73,7 +75,13 @@ class Pipeline:
         return _read(table, self.paths(table, plan))
 
     def table(self, table: str, plan: str | None = None) -> pd.DataFrame:
-        return to_frame(self.arrow(table, plan))
+        """Small tables are read once. pandas copies on writing, so no reader can change another's."""
+        key = (table, *self.paths(table, plan))
+        if (frame := self._frames.get(key)) is None:
+            frame = to_frame(arrow := self.arrow(table, plan))
+            if arrow.nbytes <= _KEPT_BYTES:
+                self._frames[key] = frame
+        return frame.copy(deep=False)
 
     def notes(self, step: Step) -> pd.DataFrame:
         return to_frame(_read("notes", [entry.path("notes") for entry in self.entries(step)]))
@@ -92,8 +100,10 @@ class Pipeline:
         return False
 
     def unsettled(self) -> list[tuple[Step, str | None]]:
-        """The work that is left. A run takes the plans from the first, so this lists them from the last."""
-        tasks = [(step, plan) for step in STEPS for plan in self._plans(step)[::-1]]
+        """The work that is left. A run takes each step for all plans from the first, so this takes each plan through
+        all steps, from the last. The two then seldom wait for each other, or compile the same kernel."""
+        tasks: list[tuple[Step, str | None]] = [(step, None) for step in STEPS if not step.per_plan]
+        tasks += [(step, plan) for plan in [*self.study.settings.plans][::-1] for step in STEPS if step.per_plan]
         return [] if self._has_failed else [task for task in tasks if not self._is_settled(*task)]
 
     def _plans(self, step: Step, plan: str | None = None) -> list[str | None]:
@@ -197,7 +207,8 @@ def _declared_in(settings: BaseModel, values: dict[str, Any]) -> list[str]:
 
 
 def _read(table: str, paths: list[Path]) -> pa.Table:
-    return pa.concat_tables([TABLES[table].to_arrow(None), *(pq.ParquetFile(path).read() for path in paths)])
+    parts = (pq.ParquetFile(path).read(use_threads=False) for path in paths)
+    return pa.concat_tables([TABLES[table].to_arrow(None), *parts])
 
 
 def _only(section: Any, values: dict[str, Any]) -> Any:

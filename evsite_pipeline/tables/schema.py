@@ -98,11 +98,15 @@ class Table:
         ]
         return pa.Table.from_arrays(arrays, schema=self.schema)
 
+    @cached_property
+    def _empty_frame(self) -> pd.DataFrame:
+        return to_frame(self._empty)
+
     def conform(self, frame: pd.DataFrame | None = None) -> pd.DataFrame:
         """The frame as the next step would read it; with no frame, the empty table."""
-        return to_frame(self.to_arrow(frame))
+        return self._empty_frame.copy(deep=False) if frame is None else to_frame(self.to_arrow(frame))
 
 
 def to_frame(table: pa.Table) -> pd.DataFrame:
     """Text and numbers use NaN for null; integers and flags use pandas' nullable types."""
-    return table.to_pandas(types_mapper=_NULLABLE_DTYPES.get)
+    return table.to_pandas(types_mapper=_NULLABLE_DTYPES.get, use_threads=False)

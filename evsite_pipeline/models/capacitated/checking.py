@@ -83,7 +83,7 @@ def _pool_capital(case: Case, plan: "Capacitated", pools: pd.DataFrame) -> Float
     own = plan.types(case).loc[pools["type"]].set_index(pools.index)
     sites = case.sites.iloc[pools["row"]].set_index(pools.index)
     station = own["station_cost"].fillna(sites["cost"]).fillna(case.settings.economics.station_cost)
-    land = own["land_price"].fillna(pd.Series(land_prices(case).to_numpy()[pools["row"]], pools.index))
+    land = own["land_price"].fillna(pd.Series(land_prices(case)[pools["row"]], pools.index))
     added = pools["chargers"] - pools["today"]
     cost = (
         station * ~pools["stands"]

@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from evsite_pipeline.costs.capital import site_terms
 from evsite_pipeline.costs.pools import building_and_land, capacity_kwh, pools_of
 from evsite_pipeline.models.capacitated.tracing import segment_rows, streams_of
 from evsite_pipeline.network.graph import Flags
@@ -73,7 +72,7 @@ class CapacityCase:
 
         row, fixed = pools["row"].to_numpy(), case.sites["fixed_chargers"].notna().to_numpy()
         grid, standing = connections(case), np.bincount(row, today * (pools["label"] == pools["type"]), len(fixed))
-        spare_kw = (case.sites["grid_kw"].fillna(np.inf) - site_terms(case.sites, charging)["today_kw"]).clip(lower=0)
+        spare_kw = (case.sites["grid_kw"].fillna(np.inf) - case.terms["today_kw"]).clip(lower=0)
         spare = (case.sites["max_chargers"].astype(float).fillna(np.inf) - standing).clip(lower=0)
         forced = self.roles.flags(self.roles.required) | (fixed & np.isin(np.arange(len(fixed)), row[pool]))
         sites = SiteLimits(

@@ -76,9 +76,7 @@ def _trips(case: Case, plan: Model, kwh: Floats, pools: pd.DataFrame) -> Streams
         trips = np.flatnonzero(
             case.flows["planned"].to_numpy(dtype=bool) & (kwh > 0) & (origin >= 0) & (destination >= 0)
         )
-        site_node = np.where(
-            np.isin(np.arange(len(case.sites)), pools["row"][usable]), graph.index_of(case.sites["node"]), -1
-        )
+        site_node = np.where(np.isin(np.arange(len(case.sites)), pools["row"][usable]), case.site_node, -1)
         nearby = nearby_sites(graph, site_node.astype(np.int32), range_km, plan.max_detour_km)
         latest = np.full(len(site_node), -1)
         size = 0

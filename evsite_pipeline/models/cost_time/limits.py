@@ -7,7 +7,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from evsite_pipeline.costs.capital import site_terms
 from evsite_pipeline.costs.queues import sessions_per_charger
 from evsite_pipeline.models.cost_time.problem import Congested
 from evsite_pipeline.models.cost_time.scoring import design
@@ -87,7 +86,7 @@ def over_capacity(problem: Congested, case: Case) -> str:
     capacity = problem.most[sites][(problem.fewest <= problem.most)[sites]].sum() * per_charger
     needed = design(problem, problem.forced | problem.free, 1).needed
     at = np.argmax(needed - problem.most[sites])
-    worst, limit = sites[at], site_terms(case.sites, case.charging)["limited_by"].iloc[sites[at]]
+    worst, limit = sites[at], case.terms["limited_by"].iloc[sites[at]]
     reserve = f" ({demand * (1 + problem.reserve):.0f} with the reserve)" if problem.reserve else ""
     return (
         f"Demand is {demand:.0f} sessions a day{reserve}, and all candidates together can serve {capacity:.0f}. "

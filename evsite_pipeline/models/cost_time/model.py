@@ -13,7 +13,7 @@ from typing import Self
 
 import numpy as np
 
-from evsite_pipeline.costs.capital import DAYS, site_terms
+from evsite_pipeline.costs.capital import DAYS
 from evsite_pipeline.costs.queues import mean_wait, sessions_per_charger
 from evsite_pipeline.models.base import RADIUS, Checked, Model
 from evsite_pipeline.models.cost_time import solver
@@ -64,24 +64,23 @@ class CostTime(Model):
         case, is_open = replay.case, layout.is_open
         service = case.settings.service
         economics = case.settings.economics
-        terms = site_terms(case.sites, case.charging)
-        chargers = terms["most"]
+        terms = case.terms
+        fewest, most, today = (terms[key].to_numpy() for key in ("fewest", "most", "today"))
+        chargers = most
         if layout.chargers is not None:
-            chargers = case.sites["site"].map(layout.chargers.set_index("site")["chargers"]).fillna(0).astype(float)
+            chargers = case.sites["site"].map(layout.chargers.set_index("site")["chargers"]).to_numpy(float, na_value=0)
         ways = self._ways(case, is_open)
         load, needed, travel_hours, exposed = self._loads(case, ways)
-        wrong = is_open & ((chargers < needed) | ~chargers.between(terms["fewest"], terms["most"])).to_numpy()
+        wrong = is_open & ((chargers < np.maximum(needed, fewest)) | (chargers > most))
         faults = [
             *replay.uncovered(layout),
             *(f"site {site} has too few chargers or too many" for site in case.ids(wrong)[:1]),
         ]
         faults += [f"{exposed:,} points reach only one site"] if exposed else []
 
-        build = (
-            case.sites["cost"].fillna(economics.station_cost) * ~case.existing
-            + (chargers - terms["today"]) * economics.charger_cost
-        )
-        land = land_prices(case) * added_area_m2(case.existing, terms["today"], chargers)
+        opening = case.sites["cost"].to_numpy(float, na_value=economics.station_cost) * ~case.existing
+        build = opening + (chargers - today) * economics.charger_cost
+        land = land_prices(case) * added_area_m2(case.existing, today, chargers)
         queue_hours = (load * mean_wait(load, chargers))[is_open].sum() * service.open_hours
         time = DAYS * economics.value_of_time * (travel_hours + queue_hours)
         return Checked(
@@ -91,7 +90,7 @@ class CostTime(Model):
     def has_plan(self, replay: Replay) -> bool | None:
         assert replay.possible.points is not None
         case, wanted = replay.case, replay.possible.points & replay.case.planned
-        terms, required = site_terms(case.sites, case.charging), required_sites(case, self)
+        terms, required = case.terms, required_sites(case, self)
         widest = ~case.named(self.must_not_build) & (required | (terms["fewest"] <= terms["most"]).to_numpy())
         ways = self._ways(case, widest)
 

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from evsite_pipeline.costs.capital import DAYS, cost_of, site_terms
+from evsite_pipeline.costs.capital import DAYS, cost_of
 from evsite_pipeline.costs.queues import sessions_per_charger
 from evsite_pipeline.network.geometry import Floats
 from evsite_pipeline.network.graph import Flags, Indices
@@ -61,7 +61,7 @@ class Congested(NamedTuple):
 def build(case: Case, roles: Roles, plan: Plan) -> Congested:
     """With phases, the problem is that of the last year."""
     assert plan.reach
-    sites, terms, charging = case.sites, site_terms(case.sites, case.charging), case.charging
+    sites, terms, charging = case.sites, case.terms, case.charging
     service, economics = case.settings.service, case.settings.economics
     forced, pairs = roles.opened & ~roles.retirable, within(case, plan.reach)
     keep = (roles.opened | roles.free)[pairs.site] & case.planned[pairs.point]

@@ -25,7 +25,7 @@ MOST_ARCS = 2_000_000
 def expanded_programme(case: Case, plan: Plan, problem: Covering, opened: Flags) -> Programme:
     """Only the sites and the limits are taken from `problem`, so the objective includes its `base`."""
     assert case.graph is not None and plan.range_km is not None
-    site_node = case.graph.index_of(case.sites["node"])
+    site_node = case.site_node
     is_open = np.isin(np.arange(len(case.graph)), site_node[opened])
     start, site_at = sites_by_node(site_node[problem.ids], len(case.graph))
     half_km, trips, size = plan.range_km / 2 + TOLERANCE_KM / 2, [], 0

@@ -58,7 +58,7 @@ class _Tracer:
         assert plan.range_km is not None
         self.graph, self.origin, self.destination, self.weight = planned_trips(case, plan)
         self.free, self.opened, self.finder = free, opened, LoopFinder(self.graph)
-        site_node = np.where(free | opened, self.graph.index_of(case.sites["node"]), -1).astype(np.int32)
+        site_node = np.where(free | opened, case.site_node, -1).astype(np.int32)
         self.nearby = nearby_sites(self.graph, site_node, plan.range_km, plan.max_detour_km)
         self.blank = Covering(np.arange(len(cost)), cost, singles(0), singles(0), np.zeros(0))
 

@@ -26,7 +26,7 @@ def two_stage(
     """With `wanted` clusters, and the plan's method for both stages. The new sites, and the `plan_clusters` table."""
     assert case.graph is not None
     cluster = _clusters(case.graph, wanted, plan.seed)
-    site_node = case.graph.index_of(case.sites["node"])
+    site_node = case.site_node
     site_cluster = np.where(site_node >= 0, cluster[site_node], -1)
     chosen = _first_stage(case, plan, roles, problem, cluster, site_cluster, deadline.part(0.5))
 

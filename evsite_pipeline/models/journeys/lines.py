@@ -35,7 +35,7 @@ class Lines:
         self._ends = [case.graph.index_of(case.flows[end]) for end in ("origin_node", "destination_node")]
         planned = case.flows["planned"].to_numpy(dtype=bool) & (np.minimum(*self._ends) >= 0)
         self._trips = [np.flatnonzero(planned & (own > 0)) for own in self._kwh]
-        self._site_node = case.graph.index_of(case.sites["node"])
+        self._site_node = case.site_node
         self._sites = np.flatnonzero(usable & (self._site_node >= 0))
         self._known: list[Cuts] = []
         self._took_all = False

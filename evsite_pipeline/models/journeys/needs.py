@@ -33,8 +33,8 @@ class JourneyNeeds:
     hard: a bound on them holds for the journeys. `tighten` makes them exact for a plan."""
 
     def __init__(self, case: Case, plan: WithJourneys, cost: Floats, free: Flags, opened: Flags) -> None:
-        graph, origin, destination, weight = planned_trips(case, plan)
-        site_node = graph.index_of(case.sites["node"])
+        _, origin, destination, weight = planned_trips(case, plan)
+        site_node = case.site_node
         self._cost, self._free, self._opened = cost, free, opened
         self._usable = np.flatnonzero((free | opened) & (site_node >= 0))
         ends = origin, destination, case.one_way[counted_trips(case, plan)]
