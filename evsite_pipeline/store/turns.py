@@ -4,6 +4,7 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
+import pyarrow as pa
 from filelock import FileLock, Timeout
 from numba.core import event
 
@@ -22,6 +23,7 @@ class Idle:
         if unless:
             self._since = time.monotonic()
         else:
+            pa.default_memory_pool().release_unused()  # the other process may need it
             time.sleep(min(max((time.monotonic() - self._since) / 10, _SHORTEST_REST_S), _LONGEST_REST_S))
 
 

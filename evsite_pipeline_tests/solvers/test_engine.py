@@ -18,10 +18,10 @@ from evsite_pipeline.replay.coverage import Replay
 from evsite_pipeline.siting.case import Layout
 from evsite_pipeline.solvers import clock
 from evsite_pipeline.solvers.clock import Deadline
-from evsite_pipeline.solvers.covering import branching, maximal
+from evsite_pipeline.solvers.covering import branching, maximal, tightening
 from evsite_pipeline.solvers.covering.problem import Covering
 from evsite_pipeline.solvers.covering.relaxation import Relaxation, warm_start_at
-from evsite_pipeline.solvers.csr import of_lengths
+from evsite_pipeline.solvers.csr import of_lengths, singles
 from evsite_pipeline_tests.models.brute_force import Judge, case_of, plan_of, random_case, solve
 from evsite_pipeline_tests.processes import running, wait_for
 from evsite_pipeline_tests.support import ROOT
@@ -76,6 +76,47 @@ def test_branching_alone_finds_the_optimum_and_its_bound_never_falls_below_it(li
                 worker.run(1e6, Deadline(300))
                 value = max(value, problem.value(problem.flags(worker.best)))
         assert value == pytest.approx(optimum)
+
+
+def tightened(problem):
+    """The relaxation's bound, and that of the clusters."""
+    relaxation = Relaxation(problem, warm_start_at(problem, problem.flags([])))
+    relaxed = min(relaxation.advance(20).bound for _ in range(30))
+    proof = tightening.Tightening(problem, relaxation.warm_start, relaxed)
+    proof.run(3e8, Deadline(300))
+    return relaxed, proof.bound
+
+
+def test_clusters_see_that_half_sites_cannot_fill_a_triangle():
+    """Eight triangles, each side a need. One site fills two sides, and a second the third: 12 sites fill 20."""
+    sides = [3 * triangle + corner for triangle in range(8) for corner in (0, 1, 1, 2, 0, 2)]
+    problem = Covering(np.arange(24), np.ones(24), of_lengths([2] * 24, sides), singles(24), np.ones(24), count=12)
+    relaxed, bound = tightened(problem)
+    assert relaxed == pytest.approx(24, abs=0.01)
+    assert 20 <= bound < 20.3
+
+
+@settings(max_examples=8)
+@given(st.integers(0, 10**6), st.sampled_from(LIMITS[:4]), st.sampled_from([1.0, 0.7]))
+def test_the_clusters_bound_never_falls_below_the_optimum(seed, limits, core_share):
+    problem = random_problem(seed, sites=22, needs=50, **limits)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(tightening, "_CORE_SHARE", core_share)
+        relaxed, bound = tightened(problem)
+    assert optimum_by_highs(problem) - 1e-9 <= bound <= relaxed
+
+
+def test_tightening_narrows_the_gap_alike_on_any_number_of_cores(monkeypatch):
+    monkeypatch.setattr(branching, "MOST_ENTRIES", 0)
+    monkeypatch.setattr(maximal, "_HEAD_START", 0)
+    problem, found = random_problem(0, sites=24, needs=80, count=5), set()
+    relaxed, bound = tightened(problem)
+    for cores in ("1", "3"):
+        monkeypatch.setenv("EVSITE_CORES", cores)
+        outcome = maximal.maximise(problem, Deadline(300, 1 - 2 * optimum_by_highs(problem) / (relaxed + bound)), 0)
+        found.add((tuple(outcome.ids), outcome.bound))
+    assert len(found) == 1
+    assert outcome.value <= outcome.bound < 0.997 * relaxed
 
 
 def test_a_problem_too_large_to_branch_on_claims_no_proof(monkeypatch):

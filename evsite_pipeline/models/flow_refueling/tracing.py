@@ -22,6 +22,8 @@ WHOLE_ENTRIES = 120_000_000
 """Past this size, long trips keep only some of their sets. An entry takes 8 bytes, and about 16 while it is built."""
 MOST_ENTRIES = 500_000_000
 """8 GB while they are built."""
+_BLOCK_ENTRIES = 10_000_000
+"""Small arrays are gathered into blocks of this size. The system gets a large one's memory back, but not theirs."""
 _ALL = 1 << 60
 _ORIGINS_AT_ONCE = 16
 """Enough to outweigh the cost of handing a job to a thread."""
@@ -77,12 +79,14 @@ class _Tracer:
     def _trace(self, allowance: int, most_entries: int) -> tuple[Covering, bool] | None:
         """None as soon as it is clear that the problem would be too large."""
         parts, thinned = [self.blank.restricted(self.free, self.opened)], False
-        done, next_merge = 0, most_entries // 16
+        done, next_merge, gathered = 0, most_entries // 16, 1
         for trips, part, cut in self._parts(allowance):
             parts.append(part)
             done, thinned = done + trips, thinned or cut
+            if sum(part.entries for part in parts[gathered:]) > _BLOCK_ENTRIES:
+                parts[gathered:], gathered = [joined(parts[gathered:])], gathered + 1
             if sum(part.entries for part in parts) > next_merge:
-                parts = [joined(parts)]
+                parts, gathered = [joined(parts)], 1
                 parts = [parts.pop().merged()]
                 next_merge = max(next_merge, min(4 * parts[0].entries, parts[0].entries + most_entries))
                 # Later trips share more of their sets with earlier ones, so the size grows slower than their number.

@@ -12,6 +12,8 @@ from evsite_pipeline.solvers.csr import Csr, Ints, of_lengths, singles, sums
 
 _MOST_COMPARISONS = 3e8
 """About a third of a second. A dearer reduction saves the search less than it takes."""
+_MOST_COPIED = 3e7
+"""Entries. Dropping implied sets takes two more copies of the problem."""
 _SITES_AT_ONCE = 512
 """So that Ctrl-C is heard between calls."""
 
@@ -20,7 +22,7 @@ def simplified(problem: Covering) -> Covering:
     """Repeats the reductions while a pass is cheap and still pays."""
     while True:
         before = problem.entries
-        problem = _without_implied_sets(problem)
+        problem = _without_implied_sets(problem) if before <= _MOST_COPIED else problem
         if not (wanted := attainable(problem)).all():
             problem = problem.with_needs(wanted).merged()
         keep = undominated(replace(problem))  # a copy, so that its columns are let go before the next are made

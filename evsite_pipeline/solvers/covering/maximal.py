@@ -15,11 +15,12 @@ import numpy as np
 from evsite_pipeline.cores import in_parallel
 from evsite_pipeline.solvers.clock import Deadline
 from evsite_pipeline.solvers.covering.annealing import Annealer
-from evsite_pipeline.solvers.covering.branching import BranchAndBound
+from evsite_pipeline.solvers.covering.branching import MOST_ENTRIES, BranchAndBound
 from evsite_pipeline.solvers.covering.dominance import attainable, simplified
 from evsite_pipeline.solvers.covering.greedy import greedy_order
 from evsite_pipeline.solvers.covering.problem import Covering
 from evsite_pipeline.solvers.covering.relaxation import DualBound, Relaxation, WarmStart, warm_start_at
+from evsite_pipeline.solvers.covering.tightening import Tightening
 from evsite_pipeline.solvers.csr import Ints
 from evsite_pipeline.solvers.incumbent import Incumbent, grain_of
 
@@ -31,6 +32,8 @@ _SEARCH_SHARE, _STALE_SEARCH_SHARE = 0.75, 0.2
 """The search's time in a turn, as a part of that of all workers: while it finds better plans, and after that."""
 _SEARCH_PACE = 0.5
 """The search reads memory at random, and so does this part of the proof's work in the same time."""
+_HEAD_START = 1e9
+"""The work that branching has to itself, which proves most plans. After it, tightening gets as much as all the rest."""
 
 
 def bounded(problem: Covering, ids: Ints, deadline: Deadline, bound: float = math.inf) -> Incumbent:
@@ -59,7 +62,9 @@ def maximise(problem: Covering, deadline: Deadline, seed: int, enough: float = m
             return deadline.passed or deadline.settled(search.value, bound)
         return deadline.passed or search.value >= enough or bound < enough
 
-    bound = _branch(BranchAndBound(problem, *_relax(search, deadline, done)), search, deadline, done)
+    start, estimate = _relax(search, deadline, done)
+    tree, tightening = BranchAndBound(problem, start, estimate), Tightening(problem, start, estimate.bound)
+    bound = _prove(tree, tightening, search, deadline, done)
     return problem.outcome(search.incumbent, bound if bound > problem.beaten_by(search.value) else 0.0)
 
 
@@ -68,6 +73,7 @@ def _relax(search: Annealer, deadline: Deadline, done: Callable[[float], bool]) 
     problem = search.problem
     relaxation = Relaxation(problem, warm_start_at(problem, problem.flags(search.incumbent)))
     estimate, work = DualBound(problem.total, 0.0, *np.zeros((2, problem.sites))), float(relaxation.work)
+    slack = 0.03 if problem.entries <= MOST_ENTRIES else 0.1  # only branching needs the last digits
     for _ in range(_ROOT_TURNS):
         before = relaxation.work
         later, _ = _turn(partial(relaxation.advance, _ROUNDS), partial(search.run, _SEARCH_PACE * work, deadline))
@@ -75,22 +81,35 @@ def _relax(search: Annealer, deadline: Deadline, done: Callable[[float], bool]) 
         search.favour(estimate.x)
         search.offer(problem.ids[problem.rounded(estimate.x)])
         above = estimate.bound - problem.beaten_by(search.value)
-        if above <= 0 or estimate.bound - estimate.reached < 0.03 * above or done(estimate.bound):
+        if above <= 0 or estimate.bound - estimate.reached < slack * above or done(estimate.bound):
             break
     return relaxation.warm_start, estimate
 
 
-def _branch(tree: BranchAndBound, search: Annealer, deadline: Deadline, done: Callable[[float], bool]) -> float:
-    work, did = _FIRST_WORK, 0.0
-    while tree.deal(search.value) and not done(tree.bound):
+def _prove(
+    tree: BranchAndBound, tightening: Tightening, search: Annealer, deadline: Deadline, done: Callable[[float], bool]
+) -> float:
+    problem, work, did, spent = search.problem, _FIRST_WORK, 0.0, 0.0
+    while tree.deal(search.value) and tightening.bound > problem.beaten_by(search.value):
+        if done(min(tree.bound, tightening.bound)):
+            break
         proofs = [partial(worker.run, work, deadline) for worker in tree.workers if worker.stack]
         share = max(1, len(proofs) * (_STALE_SEARCH_SHARE if search.stale else _SEARCH_SHARE))
-        _, *works = _turn(partial(search.run, _SEARCH_PACE * share * max(work, did), deadline), *proofs)
+        in_all = max(share + len(proofs), 3) * max(work, did)
+        spent, x = spent + in_all, tightening.x
+        _, _, *works = _turn(
+            partial(tightening.run, in_all * (spent > _HEAD_START), deadline),
+            partial(search.run, _SEARCH_PACE * share * max(work, did), deadline),
+            *proofs,
+        )
         for worker in tree.workers:
             if worker.value > search.value:
                 search.offer(worker.best)
+        if tightening.x is not x:
+            search.favour(tightening.x)
+            search.offer(problem.ids[problem.rounded(tightening.x)])
         work, did = min(1.2 * work, _MOST_WORK), sum(works) / max(len(works), 1)
-    return tree.bound
+    return min(tree.bound, tightening.bound)
 
 
 def _turn(*jobs: Callable[[], Any]) -> list[Any]:
