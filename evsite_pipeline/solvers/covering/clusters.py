@@ -10,8 +10,6 @@ from evsite_pipeline.solvers.csr import Csr, Ints, spread, sums
 
 _MOST_PAIRS = 1e7
 """Of sites within the sets that decide which sites belong together."""
-_LEAST_DOUBT = 0.2
-"""A site that is not in the fractional plan still counts: the plan turns to it once its neighbours earn less."""
 _AGAIN = 0.5
 """How much of their tie two sites keep for each time that they have shared a cluster."""
 
@@ -51,18 +49,18 @@ class Clusters:
         return spread(self._cells, of_sets, self._shape[0] * self._shape[1]).reshape(self._shape)
 
 
-def clustered(sets: Csr, set_price: Floats, x: Floats, earlier: Sequence[Clusters], size: int) -> Clusters:
-    """Gathers the sites that are in doubt in the fractional plan `x` and share dear sets, unlike the `earlier` ones."""
+def clustered(sets: Csr, set_price: Floats, doubt: Floats, earlier: Sequence[Clusters], size: int) -> Clusters:
+    """Gathers the sites that are most in `doubt` and share dear sets, unlike the `earlier` ones."""
     dearest = np.argsort(-set_price, kind="stable")[: np.count_nonzero(set_price)]
     dearest = dearest[np.cumsum(sets.lengths[dearest] ** 2) <= _MOST_PAIRS]
-    holds = csr_array(_matrix(sets, len(x))[dearest] * (np.minimum(x, 1 - x) + _LEAST_DOUBT))
+    holds = csr_array(_matrix(sets, len(doubt))[dearest] * doubt)
     ties = csr_array((holds.T * set_price[dearest]) @ holds)
-    first = np.repeat(np.arange(len(x)), np.diff(ties.indptr))
+    first = np.repeat(np.arange(len(doubt)), np.diff(ties.indptr))
     ties.data[first == ties.indices] = 0
     for clusters in earlier:
         ties.data[clusters.cluster[first] == clusters.cluster[ties.indices]] *= _AGAIN
-    place, in_all = np.full(len(x), -1), ties.sum(axis=1)
-    for at in range(len(x)):
+    place, in_all = np.full(len(doubt), -1), ties.sum(axis=1)
+    for at in range(len(doubt)):
         if at % size == 0:
             pull = np.where(place < 0, 1e-9 * in_all, -np.inf)
         site = pull.argmax()

@@ -13,7 +13,7 @@ from evsite_pipeline.solvers.csr import Csr, Ints, of_lengths, singles, sums
 _MOST_COMPARISONS = 3e8
 """About a third of a second. A dearer reduction saves the search less than it takes."""
 _MOST_COPIED = 3e7
-"""Entries. Dropping implied sets takes two more copies of the problem."""
+"""Entries. The caller keeps its problem, so a copy of a larger one is made only where it is much smaller."""
 _SITES_AT_ONCE = 512
 """So that Ctrl-C is heard between calls."""
 
@@ -26,7 +26,10 @@ def simplified(problem: Covering) -> Covering:
         if not (wanted := attainable(problem)).all():
             problem = problem.with_needs(wanted).merged()
         keep = undominated(replace(problem))  # a copy, so that its columns are let go before the next are made
-        problem = problem.restricted(keep & (problem.cost <= problem.budget))
+        keep &= problem.cost <= problem.budget
+        if problem.entries > _MOST_COPIED and sums(problem.sets, keep).sum() > 0.85 * len(problem.sets.item):
+            return problem
+        problem = problem.restricted(keep)
         if problem.entries >= 0.95 * before or problem.entries > 5e6:
             return problem
 

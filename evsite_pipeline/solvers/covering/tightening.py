@@ -32,6 +32,8 @@ _MOST_SITES, _FEW_SITES = 25_000, 1500
 """Few sites are clustered by 10, and more by 8, which takes a third of the time."""
 _MOST_ENTRIES, _CORE_SHARE = 1_500_000, 0.995
 """Only the heaviest needs are priced anew, up to this size or this part of the weight."""
+_STANDBY, _STANDBY_REACH = 0.2, 0.2
+"""A site outside the fractional plan is in doubt too, as far as its reduced cost is small beside a site's price."""
 _SET_STEP, _SITE_STEP, _LIMIT_STEP, _MOST_PACE = 32, 0.2, 0.25, 16
 """The steps' lengths against each other. The pace, which scales them all, follows the curvature."""
 
@@ -65,16 +67,17 @@ class Tightening:
         self._core, self._price, self._bonus = _core_of(whole, price)
         core, self._layers = self._core, list[Clusters]()
         score = spread(core.sets, self._by_set()[0], core.sites) + self._bonus
-        duals = price_limits(score, self._uses, self._limits, np.zeros(2))[2]
+        _, reduced_cost, duals = price_limits(score, self._uses, self._limits, np.zeros(2))
         self._now = _Prices(self._by_set(), np.zeros((1, core.sites)), duals)
         # Where the fractional plan meets every need, a site has no price yet.
         site_price = max(duals @ self._uses @ self.x, 0.1 * core.weight.sum()) / max(self.x.sum(), 1)
         if not core.needs.size:
             return
+        standing_by = _STANDBY * np.exp(-np.abs(reduced_cost) / (_STANDBY_REACH * site_price))
         for layers, rounds, hot, cold in _STAGES:
             while len(self._layers) < layers:
-                size = 10 if core.sites <= _FEW_SITES else 8
-                self._layers.append(clustered(core.sets, self._by_set().sum(axis=0), self.x, self._layers, size))
+                size, doubt = 10 if core.sites <= _FEW_SITES else 8, np.minimum(self.x, 1 - self.x) + standing_by
+                self._layers.append(clustered(core.sets, self._by_set().sum(axis=0), doubt, self._layers, size))
                 yield 50 * self._layers[-1].work
             work = sum(layer.work + 12 * len(core.needs.item) + 300_000 for layer in self._layers)
             for done, _ in enumerate(self._descend(np.geomspace(hot, cold, rounds) * site_price / layers), 1):
