@@ -16,6 +16,7 @@ from evsite_pipeline.replay.loads import outage_surge
 from evsite_pipeline.replay.points import Ways, ways_to
 from evsite_pipeline.siting.case import Case, Layout
 from evsite_pipeline.siting.grid import cable_costs
+from evsite_pipeline.siting.roles import terms_of
 from evsite_pipeline.study.plans import Reach
 
 
@@ -33,7 +34,7 @@ class Sizer:
 
     @cached_property
     def terms(self) -> pd.DataFrame:
-        terms, ours = self.case.terms.copy(), self.plan.paid_for(self.case)
+        terms, ours = terms_of(self.case), self.plan.paid_for(self.case)
         terms.loc[~terms["existing"] & self.case.sites["fixed_chargers"].isna(), "fewest"] = self.plan.fewest_chargers(
             self.case
         )

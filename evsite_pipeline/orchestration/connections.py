@@ -6,6 +6,7 @@ version for that reason, and a test counts the connections of a run.
 """
 
 import sqlite3
+from collections import defaultdict
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager
 from functools import cache
@@ -16,6 +17,7 @@ import dagster as dg
 from sqlalchemy import Connection, Engine, Pool, create_engine, event
 
 Connect = Callable[..., AbstractContextManager[Connection]]
+_Tags = dict[dg.AssetKey | None, dict[str, Any]]
 _BUSY_TIMEOUT_S = 60
 
 
@@ -23,11 +25,14 @@ _BUSY_TIMEOUT_S = 60
 def kept_connections(instance: dg.DagsterInstance | None) -> Iterator[None]:
     """Any other storage, and one that a later Dagster names otherwise, is left as it is."""
     storage = instance and instance.event_log_storage
+    tags: _Tags = defaultdict(dict)
     with ExitStack() as undo:
         wrappers: dict[str, Callable[[Any], Any]] = {
             "run_connection": lambda connect: _pooled(connect, undo),
             "index_connection": lambda connect: _pooled(connect, undo),
             "has_table": cache,
+            "get_latest_tags_by_partition": lambda look: _until_stored(look, tags),
+            "store_event": lambda store: _forgetting(store, tags),
             "has_dynamic_partition": cache,
             "_has_asset_key_col_on_connection": _once_a_column,
         }
@@ -70,6 +75,25 @@ def _pooled(connect: Connect, undo: ExitStack) -> Connect:
         return pool
 
     return lambda *run, **named: engine(*run, **named).begin()
+
+
+def _until_stored(look: Callable[..., Any], known: _Tags) -> Callable[..., Any]:
+    """Each step asks for the data version of each of its inputs, and most steps share most of them."""
+
+    def look_once(asset_key: dg.AssetKey, *arguments: Any, **named: Any) -> Any:
+        if (question := repr((arguments, named))) not in known[asset_key]:
+            known[asset_key][question] = look(asset_key, *arguments, **named)
+        return known[asset_key][question]
+
+    return look_once
+
+
+def _forgetting(store: Callable[[dg.EventLogEntry], None], known: _Tags) -> Callable[[dg.EventLogEntry], None]:
+    def store_and_forget(event: dg.EventLogEntry) -> None:
+        store(event)
+        known.pop(event.dagster_event and event.dagster_event.asset_key, None)
+
+    return store_and_forget
 
 
 def _once_a_column(look: Callable[[Connection, str], bool]) -> Callable[[Connection, str], bool]:

@@ -77,7 +77,7 @@ class Planner(dg.ConfigurableResource):
             if not self.folder:
                 home.check_name(study.name, study.folder)
             if self._whole_run and not up_to_date(home, study):
-                self._whole_run.enter_context(working_ahead(study, home.cache))
+                self._whole_run.enter_context(working_ahead(study, home))
             self._pipelines[key] = Pipeline(study, home.cache)
         return self._pipelines[key]
 

@@ -22,7 +22,7 @@ def run_study(
 ) -> Outcome:
     opened = open_study(study, scenario, overrides)
     unchanged = is_as_published(home, opened)
-    with nullcontext() if cluster or unchanged else working_ahead(opened, home.cache):
+    with nullcontext() if cluster or unchanged else working_ahead(opened, home):
         if not unchanged:
             _ = opened.settings  # mistakes in study.toml show before the home is touched
         if cluster:

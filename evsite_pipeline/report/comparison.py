@@ -34,7 +34,9 @@ def of_plan(results: ReportData, plan: PlanResult, others: Mapping[str, Tables])
         for field in _FIGURES
         if pd.notna(plan.row[field.column])
     )
-    built = pd.concat(_own(runs[name]["plan_sites"], plan).query("action == 'build'").assign(run=name) for name in rows)
+    columns_read = ["plan", "site", "name", "action", "chargers"]
+    built = pd.concat(runs[name]["plan_sites"][columns_read].assign(run=name) for name in rows)
+    built = built[(built["plan"] == plan.name) & (built["action"] == "build")]
     built["cell"] = [count(chargers, "charger") if pd.notna(chargers) else "built" for chargers in built["chargers"]]
     sites = built.pivot(index="site", columns="run", values="cell").reindex(built["site"].unique(), columns=list(rows))
     sites = (

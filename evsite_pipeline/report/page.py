@@ -14,6 +14,7 @@ from evsite_pipeline.report.map_shapes import zipped
 from evsite_pipeline.report.results import ReportData
 from evsite_pipeline.report.sheets import sheets
 from evsite_pipeline.report.templating import render
+from evsite_pipeline.report.text import DAY, MINUTE, dated
 from evsite_pipeline.report.trying import trying
 
 
@@ -21,6 +22,10 @@ def render_report(
     tables: Tables, study: str, scenario: str, version: int, others: Mapping[str, Tables] | None = None
 ) -> str:
     """`tables` holds one version's published tables, and `writing.UNPUBLISHED`. `others` are shown beside it."""
+    return dated(undated_report(tables, study, scenario, version, others), tables["versions"]["created_at"].iloc[0])
+
+
+def undated_report(tables: Tables, study: str, scenario: str, version: int, others: Mapping[str, Tables] | None) -> str:
     results = ReportData(tables)
     chapters = {
         "Options": study_exhibits.options(results),
@@ -36,6 +41,8 @@ def render_report(
             scenario=scenario,
             version=version,
             record=tables["versions"].iloc[0],
+            day=Markup(DAY),
+            minute=Markup(MINUTE),
             description=results.settings.description,
             plans=results.plans,
             first=next((index for index, plan in enumerate(results.plans) if plan.feasible), 0),

@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Sequence
+from datetime import datetime
 from typing import Any
 
 import pandas as pd
@@ -14,11 +15,17 @@ _CONTROLS = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ufffe\uff
 _HARMLESS = re.compile(r"(?:[^\W_]|[ ,'%()+/-]|(?<=[^\W_])_(?=[^\W_])|(?<=\d)[.:](?=\d))*")
 _CELL_CHARACTERS = 80
 MISSING = "–"
+DAY, MINUTE = "\0day", "\0minute"
+"""They stand in a page until it is `dated`. No user's text can hold them, once it is `plain`."""
 
 
 def plain(value: object) -> str:
     """One line with no control characters."""
     return _CONTROLS.sub(lambda found: " " if found[0].isspace() else "\ufffd", str(value))
+
+
+def dated(page: str, moment: datetime) -> str:
+    return page.replace(DAY, f"{moment.day} {moment:%B %Y}").replace(MINUTE, f"{moment:%Y-%m-%d %H:%M}")
 
 
 def shorten(text: str, characters: int) -> str:
@@ -107,7 +114,7 @@ def markdown_table(frame: pd.DataFrame) -> str:
     rows = [
         [_cell(header) for header in frame.columns],
         ["---:" if pd.api.types.is_numeric_dtype(dtype) else "---" for dtype in frame.dtypes],
-        *([_cell(value) for value in row] for row in frame.itertuples(index=False)),
+        *([_cell(value) for value in row] for row in frame.to_numpy(object)),
     ]
     return "\n".join(f"| {' | '.join(row)} |" for row in rows)
 

@@ -40,7 +40,9 @@ def _start(plan: PlanResult, family: dict[str, Any] | None) -> dict[str, Any] | 
     return {
         "labels": labels,
         "family": plan.family,
-        "open": np.flatnonzero(pd.Index(family["ids"]).isin(plan.sites.query("action != 'retire'")["site"])).tolist(),
+        "open": np.flatnonzero(
+            pd.Index(family["ids"]).isin(plan.sites["site"][plan.sites["action"] != "retire"])
+        ).tolist(),
         "mustBuild": list(plan.settings.must_build),
         "mustNotBuild": list(plan.settings.must_not_build),
         "unknown": [label for share, label in labels.items() if pd.notna(plan.row[share]) and share not in known],

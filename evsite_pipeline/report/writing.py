@@ -5,13 +5,19 @@ from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from filelock import FileLock
+
 from evsite_pipeline import notes
 from evsite_pipeline.errors import EvsiteError, HomeError
+from evsite_pipeline.report.text import dated
+from evsite_pipeline.store import crew
 from evsite_pipeline.store.archive import Archive, Manifest, VersionKey
-from evsite_pipeline.store.fingerprints import fingerprint, source_hash
+from evsite_pipeline.store.fingerprints import fingerprint, source_hash, study_fingerprint
 from evsite_pipeline.store.frames import LazyFrames
 from evsite_pipeline.store.home import Home, write_atomically
+from evsite_pipeline.store.publishing import manifest_of
 from evsite_pipeline.study.files import file_hash
+from evsite_pipeline.tables import PUBLISHED
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -33,21 +39,46 @@ def write_report(home: Home, pipeline: "Pipeline") -> Path:
         if (manifest := archive.newest(study.name, study.scenario)) is None:
             raise EvsiteError(f"{study.name}/{study.scenario} has no version yet. Materialise results_database first.")
         if not report_is_current(home, manifest):
-            # An unchanged run asks `report_is_current` without loading this.
-            from evsite_pipeline.report.page import render_report
-
             notes.progress("Writing the report")
-            stored = archive.frames(manifest)
-            tables = LazyFrames(
-                [*stored, *UNPUBLISHED], lambda name: stored[name] if name in stored else pipeline.table(name)
-            )
-            page = render_report(tables, *manifest.key, _others(archive, manifest)).encode()
+            page = dated(_page(archive, manifest, pipeline, archive.frames(manifest)), manifest.created_at).encode()
             if path.is_file() and not stamp.is_file():
                 kept = path.replace(path.with_stem(f"report-{file_hash(path)[:8]}"))
                 notes.warn(f"{path} may not be evsite's own, so it is kept as {kept.name}.")
             write_atomically(path, page)
             write_atomically(stamp, _stamp(home, manifest))
     return path
+
+
+def draft_ahead(home: Home, pipeline: "Pipeline") -> None:
+    """In a worker, while the run records its assets and publishes: draft the page of the version that it will add."""
+    study, archive = pipeline.study, Archive(home)
+    last = archive.newest(study.name, study.scenario)
+    if last is None or last.fingerprint != study_fingerprint(study):
+        names = [name for name in PUBLISHED if name != "versions"]
+        hashes = {name: [file_hash(path) for path in pipeline.paths(name)] for name in names}
+        manifest = manifest_of(study, last.version + 1 if last else 1).model_copy(update={"tables": hashes})
+        _page(archive, manifest, pipeline, {"versions": archive.frames(manifest)["versions"]})
+
+
+def _page(archive: Archive, manifest: Manifest, pipeline: "Pipeline", stored: Mapping[str, "pd.DataFrame"]) -> str:
+    """Of the processes of a run, the first that asks for it renders it. Tables that are not `stored` are cached."""
+
+    def render() -> str:
+        from evsite_pipeline.report.page import undated_report  # an unchanged run does not load it
+
+        tables = LazyFrames(
+            [*PUBLISHED, *UNPUBLISHED], lambda name: stored[name] if name in stored else pipeline.table(name)
+        )
+        return undated_report(tables, *manifest.key, _others(archive, manifest))
+
+    if (shared := crew.current.get()) is None:
+        return render()
+    key = fingerprint(manifest.key, manifest.fingerprint, manifest.tables, _beside(archive, manifest))
+    path = shared.folder / f"{key[:32]}.html"
+    with FileLock(path.with_suffix(".lock")):
+        if not path.exists():
+            write_atomically(path, render().encode())
+        return path.read_bytes().decode()
 
 
 def report_is_current(home: Home, manifest: Manifest) -> bool:

@@ -8,7 +8,6 @@ from typing import Literal, NamedTuple
 import numpy as np
 import pandas as pd
 
-from evsite_pipeline.costs.capital import site_terms
 from evsite_pipeline.costs.charging import Charging
 from evsite_pipeline.network.geometry import Floats
 from evsite_pipeline.network.graph import Flags, Indices, RoadGraph
@@ -68,11 +67,6 @@ class Case:
     @cached_property
     def charging(self) -> Charging:
         return Charging(self.settings, self.tables)
-
-    @cached_property
-    def terms(self) -> pd.DataFrame:
-        """What each site can hold, and at what prices."""
-        return site_terms(self.sites, self.charging)
 
     @cached_property
     def site_node(self) -> Indices:

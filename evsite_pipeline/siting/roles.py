@@ -1,11 +1,13 @@
 """What a plan's settings make of each site: open from the start, free to choose, and at what cost."""
 
 from dataclasses import dataclass
+from weakref import WeakKeyDictionary
 
 import numpy as np
+import pandas as pd
 
 from evsite_pipeline import notes
-from evsite_pipeline.costs.capital import default_site_cost
+from evsite_pipeline.costs.capital import default_site_cost, site_terms
 from evsite_pipeline.errors import PlanError
 from evsite_pipeline.network.geometry import Floats
 from evsite_pipeline.network.graph import Flags
@@ -83,3 +85,13 @@ def site_costs(case: Case, counted: Flags) -> Floats:
             f"{unpriced.sum():,} of {len(sites):,} candidates have no cost, so each counts {default:,.10g}. {remedy}"
         )
     return sites["cost"].fillna(default).to_numpy(dtype=float) * counted
+
+
+_terms: WeakKeyDictionary[Case, pd.DataFrame] = WeakKeyDictionary()
+
+
+def terms_of(case: Case) -> pd.DataFrame:
+    """`site_terms`, worked out once for all the layouts that are tried on a case."""
+    if case not in _terms:
+        _terms[case] = site_terms(case.sites, case.charging)
+    return _terms[case].copy(deep=False)

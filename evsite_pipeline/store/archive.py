@@ -122,7 +122,7 @@ class Archive:
         for sha256 in manifest.tables.get(name, []):
             if not _holds(self._file(sha256), sha256):
                 raise _damaged(self._file(sha256), manifest.key)
-            parts.append(pq.ParquetFile(self._file(sha256)).read())
+            parts.append(pq.ParquetFile(self._file(sha256)).read(use_threads=False))
         return pa.concat_tables(parts, promote_options="default")
 
     def frames(self, manifest: Manifest) -> Mapping[str, pd.DataFrame]:

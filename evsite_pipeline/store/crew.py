@@ -20,6 +20,7 @@ from typing import IO, Any, cast
 
 from evsite_pipeline import notes
 from evsite_pipeline.cores import cores
+from evsite_pipeline.store.home import Home
 from evsite_pipeline.study.load import Study
 
 MESSAGE = "evsite-progress "
@@ -32,7 +33,8 @@ class Crew:
     """What the processes of one run have in common."""
 
     folder: Path
-    """Holds the locks of the searches' turns, and a file for each step that any of them computed."""
+    """Holds the locks of the searches' turns, a file for each step that any of them computed, and the report's
+    draft."""
     searches: int
     """How many searches may run at once."""
 
@@ -41,7 +43,7 @@ current: ContextVar[Crew | None] = ContextVar("crew", default=None)
 
 
 @contextmanager
-def working_ahead(study: Study, cache_folder: Path) -> Iterator[None]:
+def working_ahead(study: Study, home: Home) -> Iterator[None]:
     """Start the workers. A `Pipeline` that is opened inside takes turns with them, and they end on the way out."""
     plans = study.document.get("plans")
     workers = min(cores() - 1, max(len(plans) if isinstance(plans, dict) else 0, 1), _MOST_WORKERS)
@@ -51,7 +53,7 @@ def working_ahead(study: Study, cache_folder: Path) -> Iterator[None]:
             crew = Crew(Path(folder), max(cores() // _CORES_FOR_A_SEARCH, 1))
             stack.callback(current.set, None)
             current.set(crew)
-            order = (replace(study), cache_folder, crew)  # without its settings, which a worker checks for itself
+            order = (replace(study), home, crew)  # without its settings, which a worker checks for itself
             (crew.folder / "order").write_bytes(pickle.dumps(order))
             for _ in range(workers):
                 with suppress(OSError):  # with no room for another process, the run does the work
@@ -61,7 +63,7 @@ def working_ahead(study: Study, cache_folder: Path) -> Iterator[None]:
 
 @contextmanager
 def _worker(crew: Crew) -> Iterator[None]:
-    command = [sys.executable, "-P", "-m", "evsite_pipeline.store.worker", str(crew.folder / "order")]
+    command = [sys.executable, "-P", "-m", "evsite_pipeline.orchestration.worker", str(crew.folder / "order")]
     pipes: dict[str, Any] = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": subprocess.DEVNULL}
     with subprocess.Popen(command, env=os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)}, **pipes) as process:
         relay = threading.Thread(target=_relay, args=(cast(IO[bytes], process.stdout),), daemon=True)

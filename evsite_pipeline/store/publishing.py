@@ -45,25 +45,33 @@ def publish(home: Home, pipeline: "Pipeline") -> tuple[Manifest, bool]:
         taken = [
             key.version for key in {*archive.versions(), *database.versions} if key[:2] == (study.name, study.scenario)
         ]
-        manifest = Manifest(
-            study=study.name,
-            scenario=study.scenario,
-            version=max(taken, default=0) + 1,
-            created_at=datetime.now(UTC),
-            fingerprint=fingerprint,
-            written_fingerprint=written_fingerprint(study),
-            code_version=code_version(),
-            libraries={"python": platform.python_version()} | {name: version(name) for name in _LIBRARIES.split()},
-            settings=study.settings.model_dump(mode="json"),
-            tables={name: [archive.keep(path) for path in parts] for name, parts in paths.items()},
-            inputs=keep_inputs(archive, study, home.root / ".study.part") if study.settings.keep_inputs else {},
-            failed_checks={name: finding.text for name, finding in findings.items() if not finding.passed},
-        )
+        kept = {
+            "tables": {name: [archive.keep(path) for path in parts] for name, parts in paths.items()},
+            "inputs": keep_inputs(archive, study, home.root / ".study.part") if study.settings.keep_inputs else {},
+            "failed_checks": {name: finding.text for name, finding in findings.items() if not finding.passed},
+        }
+        manifest = manifest_of(study, max(taken, default=0) + 1).model_copy(update=kept)
         # The manifest is the commit. Should the rename after it not happen, the next writer adds the version.
         with database.rewrite(before_rename=lambda: archive.add(manifest)) as draft:
             _add_missing(draft, database, archive)
             draft.add(manifest.key, _tables(archive, manifest))
         return manifest, True
+
+
+def manifest_of(study: Study, number: int) -> Manifest:
+    """What is known of a version before its files are kept."""
+    return Manifest(
+        study=study.name,
+        scenario=study.scenario,
+        version=number,
+        created_at=datetime.now(UTC),
+        fingerprint=study_fingerprint(study),
+        written_fingerprint=written_fingerprint(study),
+        code_version=code_version(),
+        libraries={"python": platform.python_version()} | {name: version(name) for name in _LIBRARIES.split()},
+        settings=study.settings.model_dump(mode="json"),
+        tables={},
+    )
 
 
 def is_as_published(home: Home, study: Study) -> bool:

@@ -3,8 +3,10 @@
 import pytest
 from filelock import FileLock, Timeout
 
+from evsite_pipeline.report import page, writing
 from evsite_pipeline.steps import MAKER, STEPS
-from evsite_pipeline.store import crew
+from evsite_pipeline.store import crew, publishing
+from evsite_pipeline.store.home import Home
 from evsite_pipeline.store.pipeline import Pipeline
 from evsite_pipeline.store.turns import turn_to_search
 from evsite_pipeline.study.load import load_study
@@ -35,11 +37,31 @@ def test_no_more_searches_run_at_once_than_there_are_turns(tmp_path):
             pass
 
 
+@pytest.mark.parametrize("foreseen", [True, False])
+def test_a_workers_draft_is_the_report_if_it_is_of_the_version_published(study, tmp_path, monkeypatch, foreseen):
+    home = Home.at(tmp_path / "home").create()
+    run, render, rendered = Pipeline(load_study(study), home.cache), page.undated_report, []
+    monkeypatch.setattr(page, "undated_report", lambda *given: rendered.append(given[3]) or render(*given))
+    token = crew.current.set(crew.Crew(tmp_path, searches=1))
+    try:
+        writing.draft_ahead(home, run)
+        if not foreseen:
+            publishing.publish(home, Pipeline(load_study(study, "base", {"description": "In between"}), home.cache))
+        publishing.publish(home, run)
+        drafted = (path := writing.write_report(home, run)).read_text(encoding="utf-8")
+    finally:
+        crew.current.reset(token)
+    assert rendered == ([1] if foreseen else [1, 2])
+    path.unlink()
+    assert writing.write_report(home, run).read_text(encoding="utf-8") == drafted
+    assert "\0" not in drafted
+
+
 @pytest.mark.slow
 def test_workers_alone_compute_every_step(study, tmp_path, monkeypatch):
     monkeypatch.setenv("EVSITE_CORES", "4")
     loaded = load_study(study)
-    with crew.working_ahead(loaded, tmp_path / "cache"):
+    with crew.working_ahead(loaded, Home.at(tmp_path)):
         entries = sum(len(loaded.settings.plans) if step.per_plan else 1 for step in STEPS)
         wait_for("the workers", lambda: len(list(tmp_path.glob("cache/*/*/manifest.json"))) >= entries)
         run = Pipeline(loaded, tmp_path / "cache")

@@ -13,7 +13,7 @@ from evsite_pipeline.models.capacitated.tracing import segment_rows, streams_of
 from evsite_pipeline.network.graph import Flags
 from evsite_pipeline.siting.case import Case, Solution
 from evsite_pipeline.siting.grid import cable_costs, connections
-from evsite_pipeline.siting.roles import Roles
+from evsite_pipeline.siting.roles import Roles, terms_of
 from evsite_pipeline.solvers.capacity.allocation import GroupFloors
 from evsite_pipeline.solvers.capacity.greedy import filled
 from evsite_pipeline.solvers.capacity.problem import (
@@ -72,7 +72,7 @@ class CapacityCase:
 
         row, fixed = pools["row"].to_numpy(), case.sites["fixed_chargers"].notna().to_numpy()
         grid, standing = connections(case), np.bincount(row, today * (pools["label"] == pools["type"]), len(fixed))
-        spare_kw = (case.sites["grid_kw"].fillna(np.inf) - case.terms["today_kw"]).clip(lower=0)
+        spare_kw = (case.sites["grid_kw"].fillna(np.inf) - terms_of(case)["today_kw"]).clip(lower=0)
         spare = (case.sites["max_chargers"].astype(float).fillna(np.inf) - standing).clip(lower=0)
         forced = self.roles.flags(self.roles.required) | (fixed & np.isin(np.arange(len(fixed)), row[pool]))
         sites = SiteLimits(

@@ -14,6 +14,7 @@ from evsite_pipeline.models.cost_time.search import BoundedDesign, search
 from evsite_pipeline.network.graph import Flags, Indices
 from evsite_pipeline.siting.case import Case
 from evsite_pipeline.siting.reach import within
+from evsite_pipeline.siting.roles import terms_of
 from evsite_pipeline.solvers.clock import Deadline
 from evsite_pipeline.study.plans import Plan
 
@@ -86,7 +87,7 @@ def over_capacity(problem: Congested, case: Case) -> str:
     capacity = problem.most[sites][(problem.fewest <= problem.most)[sites]].sum() * per_charger
     needed = design(problem, problem.forced | problem.free, 1).needed
     at = np.argmax(needed - problem.most[sites])
-    worst, limit = sites[at], case.terms["limited_by"].iloc[sites[at]]
+    worst, limit = sites[at], terms_of(case)["limited_by"].iloc[sites[at]]
     reserve = f" ({demand * (1 + problem.reserve):.0f} with the reserve)" if problem.reserve else ""
     return (
         f"Demand is {demand:.0f} sessions a day{reserve}, and all candidates together can serve {capacity:.0f}. "

@@ -25,7 +25,7 @@ from evsite_pipeline.replay.money import added_area_m2, land_prices, yearly
 from evsite_pipeline.replay.points import Ways, ways_to
 from evsite_pipeline.replay.rules import all_of, broken_limits, cover_exists, point_sets, required_sites
 from evsite_pipeline.siting.case import Case, Layout, Solution
-from evsite_pipeline.siting.roles import Roles
+from evsite_pipeline.siting.roles import Roles, terms_of
 from evsite_pipeline.study.plans import Reach, Share
 
 EMERGENCY_SHARE = 0.2
@@ -64,7 +64,7 @@ class CostTime(Model):
         case, is_open = replay.case, layout.is_open
         service = case.settings.service
         economics = case.settings.economics
-        terms = case.terms
+        terms = terms_of(case)
         fewest, most, today = (terms[key].to_numpy() for key in ("fewest", "most", "today"))
         chargers = most
         if layout.chargers is not None:
@@ -90,7 +90,7 @@ class CostTime(Model):
     def has_plan(self, replay: Replay) -> bool | None:
         assert replay.possible.points is not None
         case, wanted = replay.case, replay.possible.points & replay.case.planned
-        terms, required = case.terms, required_sites(case, self)
+        terms, required = terms_of(case), required_sites(case, self)
         widest = ~case.named(self.must_not_build) & (required | (terms["fewest"] <= terms["most"]).to_numpy())
         ways = self._ways(case, widest)
 

@@ -10,7 +10,7 @@ from evsite_pipeline.network.geometry import Floats
 from evsite_pipeline.network.graph import Flags, Indices
 from evsite_pipeline.siting.case import Case
 from evsite_pipeline.siting.reach import Pairs, minutes_of, within
-from evsite_pipeline.siting.roles import Roles
+from evsite_pipeline.siting.roles import Roles, terms_of
 from evsite_pipeline.solvers.csr import Ints, Items
 from evsite_pipeline.solvers.incumbent import PRECISION
 from evsite_pipeline.study.plans import Plan
@@ -61,7 +61,7 @@ class Congested(NamedTuple):
 def build(case: Case, roles: Roles, plan: Plan) -> Congested:
     """With phases, the problem is that of the last year."""
     assert plan.reach
-    sites, terms, charging = case.sites, case.terms, case.charging
+    sites, terms, charging = case.sites, terms_of(case), case.charging
     service, economics = case.settings.service, case.settings.economics
     forced, pairs = roles.opened & ~roles.retirable, within(case, plan.reach)
     keep = (roles.opened | roles.free)[pairs.site] & case.planned[pairs.point]

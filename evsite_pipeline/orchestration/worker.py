@@ -1,4 +1,4 @@
-"""One process of a run's crew: it computes every step that nobody else has in hand, and ends with the run."""
+"""One process of a run's crew: it computes every step that nobody else has in hand, then drafts the report."""
 
 import gc
 import json
@@ -12,18 +12,21 @@ from pathlib import Path
 
 from evsite_pipeline import notes
 from evsite_pipeline.store import crew
+from evsite_pipeline.store.home import Home
 from evsite_pipeline.study.load import Study
 
 
-def work(study: Study, cache_folder: Path) -> None:
+def work(study: Study, home: Home) -> None:
+    from evsite_pipeline.report.writing import draft_ahead
     from evsite_pipeline.store.pipeline import Pipeline
     from evsite_pipeline.store.turns import Idle
 
     gc.freeze()
     gc.enable()
-    pipeline, idle = Pipeline(study, cache_folder), Idle()
+    pipeline, idle = Pipeline(study, home.cache), Idle()
     while pipeline.unsettled():
         idle.rest(unless=pipeline.work_ahead())
+    draft_ahead(home, pipeline)
 
 
 class _ToTheRun(logging.Handler):
@@ -43,7 +46,7 @@ if __name__ == "__main__":
     threading.Thread(target=_end_with_the_run, daemon=True).start()
     notes.log.addHandler(_ToTheRun())
     notes.log.setLevel(logging.INFO)
-    study, cache, shared = pickle.loads(Path(sys.argv[1]).read_bytes())
+    study, home, shared = pickle.loads(Path(sys.argv[1]).read_bytes())
     crew.current.set(shared)
-    work(study, cache)
+    work(study, home)
     os._exit(0)
