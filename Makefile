@@ -1,6 +1,8 @@
 # Each target sets up what it needs in .venv. Only Python 3.11 or newer and make are required.
 PYTHON ?= python3
 BIN := .venv/bin
+# Containers often set it. Each of the many processes that tests start would then parse the package again.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: run ui test test-slow test-oldest lint hooks bench docs site
 

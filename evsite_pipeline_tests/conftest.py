@@ -14,6 +14,7 @@ from evsite_pipeline.store import cache
 from evsite_pipeline.store.pipeline import Pipeline
 from evsite_pipeline.study.load import load_study
 from evsite_pipeline_tests.browser import browser  # noqa: F401
+from evsite_pipeline_tests.store.runs import publish
 from evsite_pipeline_tests.support import ROOT, write_files
 from evsite_pipeline_tests.village import village
 
@@ -32,11 +33,12 @@ signal.signal(signal.SIGINT, signal.default_int_handler)
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    """The browser is slow. So is a whole study for each of many cases: the quick tests take the first three."""
+    """The browser and the demo are slow. So is a whole study for each of many cases, but for the first three."""
     cases = Counter()
     for item in items:
         cases[test := item.nodeid.partition("[")[0]] += 1
-        if "browser" in item.fixturenames or (cases[test] > 3 and {"pipeline", "cli"} & set(item.fixturenames)):
+        uses = set(item.fixturenames)
+        if uses & {"browser", "demo_home"} or (cases[test] > 3 and uses & {"pipeline", "cli"}):
             item.add_marker(pytest.mark.slow)
 
 
@@ -95,6 +97,14 @@ def study(tmp_path):
 @pytest.fixture
 def home(tmp_path):
     return tmp_path / "home"
+
+
+@pytest.fixture(scope="session")
+def demo_home(tmp_path_factory):
+    """With the demo's twelve plans published."""
+    home = tmp_path_factory.mktemp("demo") / "home"
+    publish("demo", home)
+    return home
 
 
 class Answer(NamedTuple):

@@ -13,7 +13,6 @@ import typer
 from evsite_pipeline.cli import app
 from evsite_pipeline.study.settings import Settings
 from evsite_pipeline_tests.processes import query
-from evsite_pipeline_tests.store.runs import publish
 from evsite_pipeline_tests.support import ROOT, SHARED
 from evsite_pipeline_tests.town import write_town
 
@@ -46,18 +45,8 @@ def blocks(page):
     return re.findall(r"^```(sh|python|toml|sql|csv)(?: (\S+))?\n(.*?)^```", page.read_text(), re.M | re.S)
 
 
-@pytest.fixture(scope="module")
-def demo_home(tmp_path_factory):
-    home = tmp_path_factory.mktemp("demo")
-    publish("demo", home)
-    return home
-
-
-@pytest.mark.parametrize(
-    "page",
-    [pytest.param(page, marks=[pytest.mark.slow] * (page.parent.name == "guides")) for page in PAGES if blocks(page)],
-    ids=lambda page: page.stem,
-)
+@pytest.mark.slow
+@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page)], ids=lambda page: page.stem)
 @pytest.mark.usefixtures("known_steps")
 def test_the_page_works_when_followed_from_the_top(page, cli, home, tmp_path, monkeypatch, request):
     """A block that names a file, as in ```toml city/study.toml, is added to that file. SQL reads the demo."""

@@ -80,3 +80,7 @@ def run():
             yield Result(f"{region}, capacitated for that capital", described(alike.iloc[0]))
         plan = {"model": "capacitated", "budget": 20e6, "time_limit_s": 2 * LIMIT_S, "stop_gap": 0.01}
         yield judged("paris, kerbside and fast", measure(planned, "paris", scratch, plan, TYPES), 0.05, 120)
+        plan = {"model": "capacitated", "budget": 10e6, "time_limit_s": 30, "start_charge": 0.8, "end_charge": 0.1}
+        (plan,) = planned("washington", scratch, plan | TRIPS | {"max_reroute_share": 0.1}).to_dict("records")
+        text = f"{described(plan)}, gap {plan['gap']:.2%} in {plan['seconds']:.0f} s"
+        yield Result("washington, journeys that reroute", text, "33 s", plan["seconds"] <= 33)

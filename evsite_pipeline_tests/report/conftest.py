@@ -11,8 +11,8 @@ def line(tmp_path_factory):
 
 
 @pytest.fixture(scope="session")
-def demo(tmp_path_factory):
-    return published("demo", tmp_path_factory.mktemp("demo"))
+def demo(demo_home):
+    return published("demo", demo_home.parent)
 
 
 @pytest.fixture

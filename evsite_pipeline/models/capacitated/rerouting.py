@@ -30,6 +30,7 @@ def solve_journeys(planner: CapacityCase, plan: "Capacitated", deadline: Deadlin
 
     relaxing, preferred, bounds, has_plan = deadline.part(0.45), planner.roles.opened, [], True
     while True:
+        left_s = relaxing.left_s
         problem = replace(planner, trips=lines.relaxed()).problem(plan).narrowed()
         part = Deadline(min(relaxing.left_s, 0.15 * plan.time_limit_s), max(plan.stop_gap, 0.002 * (len(kwh) > 200)))
         found, bound, proven = solve(problem, part, plan.seed)
@@ -38,11 +39,11 @@ def solve_journeys(planner: CapacityCase, plan: "Capacitated", deadline: Deadlin
             break
         bounds.append(bound)
         preferred = planner.roles.flags(problem.site[problem.capacity(found.chosen) > 0]) & usable
-        if relaxing.passed or not lines.tighten(preferred, found.sent.sum(axis=1)[-len(kwh) :]):
+        if relaxing.left_s <= left_s / 2 or not lines.tighten(preferred, found.sent.sum(axis=1)[-len(kwh) :]):
             break
 
     on_ways = replace(planner, trips=lines.along(preferred))
-    solution = on_ways.solution(plan, deadline.at_least(0.3 * plan.time_limit_s))
+    solution = on_ways.solution(plan, deadline.at_least(0.05 * plan.time_limit_s))
     if solution.objective is None:
         return replace(solution, proven=not has_plan)
     tighter, looser = (min, max) if plan.maximises else (max, min)

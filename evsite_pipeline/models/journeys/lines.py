@@ -118,8 +118,10 @@ class Lines:
         minutes = excess.clip(0) / length_per_km(self._vehicles[kind], speed_kmh) / speed_kmh * 60
         stream: Indices = self._trips[kind][cuts.trip[journey]]
         links = Streams(self._kwh[kind], stream, sites[site], begin.astype(np.int32), end.astype(np.int32), minutes)
-        links = links.where(links.begin < links.end)
-        links = links.where(np.lexsort((links.begin, links.pool, links.stream)))
+        kept = np.flatnonzero(links.begin < links.end)
+        # NumPy orders complex numbers by both parts, and makes use of the order that they nearly have.
+        key = (links.stream.astype(float) * len(self._site_node) + links.pool + 1j * links.begin)[kept]
+        links = links.where(kept[np.argsort(key, kind="stable")])
         goes_on = (np.diff(links.stream) == 0) & (np.diff(links.pool) == 0) & (links.begin[1:] <= links.end[:-1])
         first = np.flatnonzero(np.append(True, ~goes_on)[: len(links.pool)])
         return replace(links.where(first), end=np.maximum.reduceat(links.end, first))

@@ -30,6 +30,8 @@ _EXACT_ROUNDS, _LOOSE = 12, 1e-4
 _MANY_LINKS = 10_000
 """After 12 rounds of columns, or with many links, it is enough to be proven this close. The last digits take most
 rounds."""
+_LEAST_SHARE = 1e-6
+"""GLOP fails on coefficients as small as its tolerances. What they put on a full pool is taken off afterwards."""
 _IDLE_CALLS = 3
 """A column that so many allocations in a row left unused may be dropped."""
 
@@ -212,7 +214,8 @@ class _Chains:
             if self._floors.group[stream] >= 0:
                 self._lifts[self._floors.group[stream]].SetCoefficient(column, -1)
             for entry in range(start[at], start[at + 1]):
-                self._rows[self._limits[pools[entry]]].SetCoefficient(column, shares[entry])
+                if shares[entry] >= _LEAST_SHARE:
+                    self._rows[self._limits[pools[entry]]].SetCoefficient(column, shares[entry])
         self._owners.append(streams)
         self._shares.append(parts)
         self._values.append(values)

@@ -94,9 +94,10 @@ class Streams:
     def stretches(self, most_pairs: float = np.inf) -> Stretches | None:
         """Of the streams that have links; None if there would be more than `most_pairs`."""
         offset = self.stream.astype(np.int64) * (2 * WHOLE)
-        cuts = np.unique(
-            np.concatenate([offset + self.begin, offset + self.end, np.unique(offset), np.unique(offset) + WHOLE])
-        )
+        if len(offset) > most_pairs:
+            return None
+        lines = np.unique(offset)
+        cuts = np.unique(np.concatenate([offset + self.begin, offset + self.end, lines, lines + WHOLE]))
         begins = cuts[cuts % (2 * WHOLE) < WHOLE]
         first, last = np.searchsorted(begins, offset + self.begin), np.searchsorted(begins, offset + self.end)
         if (last - first).sum() > most_pairs:
