@@ -15,7 +15,7 @@ import numpy as np
 from evsite_pipeline.cores import in_parallel
 from evsite_pipeline.solvers.clock import Deadline
 from evsite_pipeline.solvers.covering.annealing import Annealer
-from evsite_pipeline.solvers.covering.branching import MOST_ENTRIES, BranchAndBound
+from evsite_pipeline.solvers.covering.branching import BranchAndBound
 from evsite_pipeline.solvers.covering.dominance import attainable, simplified
 from evsite_pipeline.solvers.covering.greedy import greedy_order
 from evsite_pipeline.solvers.covering.problem import Covering
@@ -32,6 +32,8 @@ _SEARCH_SHARE, _STALE_SEARCH_SHARE = 0.75, 0.2
 """The search's time in a turn, as a part of that of all workers: while it finds better plans, and after that."""
 _SEARCH_PACE = 0.5
 """The search reads memory at random, and so does this part of the proof's work in the same time."""
+_LONG_ROOT_WORK = 1e10
+"""About ten seconds. After that, tightening gains more than the relaxation's last digits do."""
 _HEAD_START = 1e9
 """The work that branching has to itself, which proves most plans. After it, tightening gets as much as all the rest."""
 
@@ -73,7 +75,6 @@ def _relax(search: Annealer, deadline: Deadline, done: Callable[[float], bool]) 
     problem = search.problem
     relaxation = Relaxation(problem, warm_start_at(problem, problem.flags(search.incumbent)))
     estimate, work = DualBound(problem.total, 0.0, *np.zeros((2, problem.sites))), float(relaxation.work)
-    slack = 0.03 if problem.entries <= MOST_ENTRIES else 0.1  # only branching needs the last digits
     for _ in range(_ROOT_TURNS):
         before = relaxation.work
         later, _ = _turn(partial(relaxation.advance, _ROUNDS), partial(search.run, _SEARCH_PACE * work, deadline))
@@ -81,6 +82,7 @@ def _relax(search: Annealer, deadline: Deadline, done: Callable[[float], bool]) 
         search.favour(estimate.x)
         search.offer(problem.ids[problem.rounded(estimate.x)])
         above = estimate.bound - problem.beaten_by(search.value)
+        slack = 0.03 if relaxation.work < _LONG_ROOT_WORK else 0.1
         if above <= 0 or estimate.bound - estimate.reached < slack * above or done(estimate.bound):
             break
     return relaxation.warm_start, estimate
