@@ -1,3 +1,4 @@
+import gc
 import os
 import shutil
 import signal
@@ -29,6 +30,7 @@ os.environ["EVSITE_CORES"] = "1"  # the tests keep the cores busy themselves
 os.environ.setdefault("NUMBA_CACHE_DIR", str(ROOT / "evsite_pipeline" / "__pycache__"))
 # A shell's background job ignores interrupts, and the processes that tests start and stop would inherit that.
 signal.signal(signal.SIGINT, signal.default_int_handler)
+gc.set_threshold(200_000)  # as the command line does
 
 
 @pytest.hookimpl(tryfirst=True)

@@ -47,6 +47,7 @@ def test_a_national_target_is_set_against_the_forecast_national_fleet():
     assert fleet["evs"].is_monotonic_increasing and fleet["evs"].notna().all()
 
 
+@pytest.mark.slow
 def test_the_provinces_fifth_year():
     score = accuracy.fleet_score(accuracy.provinces())
     assert score.error <= 0.045

@@ -212,6 +212,7 @@ def test_an_unknown_route_gets_a_suggestion(pipeline):
         corridor(pipeline, road(range(3), route="005"), routes=["5"])
 
 
+@pytest.mark.slow
 def test_washingtons_gaps_are_closed_and_can_be_mapped(pipeline):
     run = pipeline(shared("regions/washington"), "corridors")
     assert run.table("replays", "gaps")["agrees"].all()

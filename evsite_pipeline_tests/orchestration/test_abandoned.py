@@ -74,9 +74,10 @@ def test_the_daemon_retries_killed_runs_and_its_schedule_fires(study, tmp_path):
         with home.lock("publish"), running(command, tmp_path / "first.log", env) as ui:  # the lock keeps runs going
             wait_for("both slots to be taken", lambda: len(runs(Status.STARTED)) == 2)
             stop(ui, signal.SIGKILL)
-        with running([*command, "--cron", "* * * * *"], tmp_path / "second.log", env) as ui:
+        with running(command, tmp_path / "second.log", env):  # a scheduled run would make a retry needless
             wait_for("the retries", lambda: len(runs(Status.SUCCESS, sensor_name="changed_studies")) == 2)
             assert len(runs(Status.FAILURE)) == 2
+        with running([*command, "--cron", "* * * * *"], tmp_path / "third.log", env) as ui:
             wait_for("the schedule", lambda: runs(Status.SUCCESS, schedule_name="refresh_all"))
             family = psutil.Process(ui.pid).children(recursive=True)
             ui.kill()  # this time the command alone, and what it started must follow

@@ -41,6 +41,7 @@ def test_files_are_told_apart_by_their_content(tmp_path):
     assert ({input: entry["path"] for input, entry in study["inputs"].items()}, said) == (names, "")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("input", ["chargers", "sessions"])
 def test_the_publishers_files_are_recognised_under_any_name(input, tmp_path):
     for path in shared(f"formats/{input}").iterdir():
@@ -58,6 +59,7 @@ def test_a_file_that_needs_a_setting_is_left_as_a_comment(tmp_path):
         drafted(tmp_path, [tmp_path / "log.csv"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("region", "inputs"),
     [
@@ -73,6 +75,7 @@ def test_a_regions_files_need_no_settings(region, inputs, tmp_path):
     assert study["plans"]
 
 
+@pytest.mark.slow
 def test_an_extract_alone_yields_a_plan(pipeline, tmp_path):
     drafted(tmp_path / "helsinki", [shared("formats/roads/helsinki.osm.pbf")])
     study = pipeline(tmp_path / "helsinki")

@@ -37,6 +37,7 @@ def test_no_more_searches_run_at_once_than_there_are_turns(tmp_path):
             pass
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("foreseen", [True, False])
 def test_a_workers_draft_is_the_report_if_it_is_of_the_version_published(study, tmp_path, monkeypatch, foreseen):
     home = Home.at(tmp_path / "home").create()
