@@ -91,7 +91,7 @@ def fit_gravity(form, observed, zones):
             trips = trips.assign(flow=random.poisson(trips["flow"]) * 1.0).query("flow > 0")
         else:
             roads = graph.edges[["from_node", "to_node"]][::20]
-            counts = roads.assign(flow=random.lognormal(8, 1, len(roads)))
+            counts = table("road_counts", **roads.to_dict("list"), flow=random.lognormal(8, 1, len(roads)))
         started = time.perf_counter()
         tables = estimate(graph, points, trips, counts, Flows(source="gravity", form=form))
         TABLES["od_flows"].to_arrow(tables["od_flows"])
